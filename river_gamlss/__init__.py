@@ -5,6 +5,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
+
 if TYPE_CHECKING:
     from . import (
         datasets,
@@ -17,16 +19,18 @@ if TYPE_CHECKING:
         solvers,
         splines,
     )
-    from ._auto import AutoGAMLSS
-    from ._forecast import Forecast
-    from ._gamlss import GAMLSSRegressor
-    from ._health import HealthWarning
-    from ._irls import IRLS
-    from ._linear import LinearRegressor
-    from ._per_group import PerGroup
+    from ._engine.health import HealthWarning
+    from ._engine.settings import IRLS
+    from ._forecasts.forecast import Forecast
+    from ._models.gamlss import GAMLSSRegressor
+    from ._models.linear import LinearRegressor
+    from ._models.per_group import PerGroup
     from ._saving import load, save
+    from .ensemble._auto import AutoGAMLSS
 
 __version__ = "0.1.0"
+
+_moved.forward_old_names()
 
 __all__ = [
     "IRLS",
@@ -50,13 +54,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "AutoGAMLSS": "_auto",
-    "Forecast": "_forecast",
-    "GAMLSSRegressor": "_gamlss",
-    "HealthWarning": "_health",
-    "IRLS": "_irls",
-    "LinearRegressor": "_linear",
-    "PerGroup": "_per_group",
+    "AutoGAMLSS": "ensemble._auto",
+    "Forecast": "_forecasts.forecast",
+    "GAMLSSRegressor": "_models.gamlss",
+    "HealthWarning": "_engine.health",
+    "IRLS": "_engine.settings",
+    "LinearRegressor": "_models.linear",
+    "PerGroup": "_models.per_group",
     "load": "_saving",
     "save": "_saving",
 }

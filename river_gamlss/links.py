@@ -10,7 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from . import _base, _callbacks, _compile
+from . import _base
+from ._native import callbacks as _callbacks
+from ._native import compile as _compile
 
 __all__ = ["CLogLog", "Identity", "Inverse", "Link", "Log", "Logit", "Probit", "Softplus", "Sqrt"]
 
@@ -71,7 +73,7 @@ class Link(_base.Component):
 
     def _kernel(self) -> _Kernel:
         if self.inverse.declared is not None:  # type: ignore[attr-defined]
-            from ._custom_link import inverse_and_slope
+            from ._native.custom_link import inverse_and_slope
 
             function = inverse_and_slope(self)
             return _Kernel(function.address, 0.0, True, function)

@@ -1,1 +1,6 @@
-"""The compiled core: moments, solvers, selection and IRLS, on records in raw memory."""
+"""Learning and forecasting on packed rows, in compiled code.
+
+`core`, `health`, `reports` and `settings` are its Python interface, and only this folder reads the
+records in `state`. It may import `_features`, `_native` and the descriptions of a model: families,
+links, solvers and splines.
+"""

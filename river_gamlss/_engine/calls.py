@@ -9,8 +9,17 @@ from typing import Any
 
 from numba import types
 
-from .._compile import entry_point, kernel
-from .algebra import scale
+from .._native.compile import entry_point, kernel
+from .._native.pointers import (
+    ahead,
+    call_center,
+    call_inverse_link,
+    floats_at,
+    floats_in,
+    model_at,
+    on_stack,
+)
+from .._native.rows import FEATURES, TARGET, WEIGHT
 from .columns import expand, gather
 from .guards import (
     is_absurd,
@@ -21,22 +30,14 @@ from .guards import (
     watch,
     watch_batch,
 )
-from .irls import fit_rows
-from .likelihood import linked
-from .moments import fitted_value
-from .online import count_row, learn_row
-from .pointers import (
-    ahead,
-    call_center,
-    call_inverse_link,
-    floats_at,
-    floats_in,
-    model_at,
-    on_stack,
-)
-from .selection import criterion, degrees_of_freedom, descend_path, solve_fully, start_path
-from .solver import measure_columns, set_penalty, strength_of
-from .state import FEATURES, MAX_PARAMETERS, REFIT, REFUSED, TARGET, WEIGHT, Array, Model
+from .irls.cycles import fit_rows
+from .irls.likelihood import linked
+from .solver.algebra import scale
+from .solver.descent import measure_columns, set_penalty, strength_of
+from .solver.moments import fitted_value
+from .solver.online import count_row, learn_row
+from .solver.selection import criterion, degrees_of_freedom, descend_path, solve_fully, start_path
+from .state import MAX_PARAMETERS, REFIT, REFUSED, Array, Model
 
 # A forecast is the parameters, then the point.
 FORECAST_SIZE = MAX_PARAMETERS + 1

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from .._compile import kernel
-from .algebra import blend, zero
-from .lanes import LANES
-from .pointers import ahead
-from .state import LARGEST, Array, Model, Parameter, Spline
+from .._native.compile import kernel
+from .._native.lanes import LANES
+from .._native.pointers import ahead
+from .._native.rows import LARGEST
+from .solver.algebra import blend, zero
+from .state import Array, Model, Parameter, Spline
 
 
 @kernel

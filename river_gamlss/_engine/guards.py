@@ -5,23 +5,12 @@ from __future__ import annotations
 import math
 import sys
 
-from .._compile import kernel
-from .lanes import LANES, fused, greatest, if_above, load, splat, store, with_sign
-from .likelihood import confine, set_working_response
-from .solver import effective_rows
-from .state import (
-    ALARM,
-    FEATURES,
-    LARGEST,
-    OFTEN_ABSURD,
-    STARVED,
-    TARGET,
-    UNSEEN,
-    UNWELL,
-    WEIGHT,
-    Array,
-    Model,
-)
+from .._native.compile import kernel
+from .._native.lanes import LANES, fused, greatest, if_above, load, splat, store, with_sign
+from .._native.rows import FEATURES, LARGEST, TARGET, WEIGHT
+from .irls.likelihood import confine, set_working_response
+from .solver.descent import effective_rows
+from .state import ALARM, OFTEN_ABSURD, STARVED, UNSEEN, UNWELL, Array, Model
 
 FLOAT_MAX = sys.float_info.max
 # A feature that is out of reach this often, with no ordinary movement between, has really moved.

@@ -6,18 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .records import Record, one, real, several, whole
+from .._native.records import Record, one, real, several, whole
 
 # An array to Python, a bare pointer to compiled code.
 Array: TypeAlias = np.ndarray
 
 MAX_PARAMETERS = 4
-
-# A packed row is its target, its weight, then its features.
-TARGET, WEIGHT, FEATURES = 0, 1, 2
-
-# Squares of larger values would overflow the moments.
-LARGEST = 1e100
 
 # `seen_low`, and minus `seen_high`, until a row has supported a predictor.
 UNSEEN = 1e300

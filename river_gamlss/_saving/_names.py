@@ -21,7 +21,7 @@ from typing import Any
 import river_gamlss
 
 from .._base import Component
-from .._predictive import Predictive
+from .._forecasts.predictive import Predictive
 
 __all__ = ["METHODS", "find", "is_factory", "is_record", "is_stateful", "name_of"]
 

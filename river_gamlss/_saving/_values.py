@@ -11,7 +11,7 @@ import zoneinfo
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._forecast import Forecast
+from .._forecasts.forecast import Forecast
 
 __all__ = ["BY_TAG", "BY_TYPE"]
 

@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .._predictive import Predictive as Predictive
+    from .._forecasts.predictive import Predictive as Predictive
     from ._beta import Beta as Beta
     from ._beta import BetaInflated as BetaInflated
     from ._beta import BetaInflatedZero as BetaInflatedZero
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ._extreme_value import Gumbel as Gumbel
     from ._extreme_value import ReverseGumbel as ReverseGumbel
     from ._extreme_value import Weibull as Weibull
-    from ._family import Family as Family
     from ._from_scipy import FromScipy as FromScipy
     from ._gamma import Exponential as Exponential
     from ._gamma import Gamma as Gamma
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from ._log_normal import LogNormal as LogNormal
     from ._log_normal import LogNormalMedian as LogNormalMedian
     from ._logistic import Logistic as Logistic
+    from ._machinery.family import Family as Family
     from ._normal import Normal as Normal
     from ._normal import NormalVariance as NormalVariance
     from ._power_exponential import PowerExponential as PowerExponential
@@ -40,12 +40,12 @@ if TYPE_CHECKING:
     from ._student import StudentT as StudentT
 
 _MODULES = {
-    ".._predictive": ["Predictive"],
+    ".._forecasts.predictive": ["Predictive"],
     "._beta": ["Beta", "BetaInflated", "BetaInflatedZero"],
     "._box_cox": ["BoxCoxNormal", "BoxCoxPowerExponential", "BoxCoxT"],
     "._counts": ["NegativeBinomial", "Poisson", "ZeroInflatedPoisson"],
     "._extreme_value": ["Gumbel", "ReverseGumbel", "Weibull"],
-    "._family": ["Family"],
+    "._machinery.family": ["Family"],
     "._from_scipy": ["FromScipy"],
     "._gamma": ["Exponential", "Gamma", "InverseGamma", "ZeroAdjustedGamma"],
     "._inverse_gaussian": ["InverseGaussian"],

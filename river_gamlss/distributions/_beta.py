@@ -7,18 +7,11 @@ import math
 import numpy as np
 
 from ..links import Log, Logit
-from . import _starts
-from ._family import (
-    MU,
-    NU,
-    PROBABILITY,
-    SIGMA,
-    Family,
-    Range,
-)
-from ._numerics import invert
-from ._point_mass import crps_with_zeros, std_with_zeros
-from ._special import (
+from ._machinery import starts
+from ._machinery.family import MU, NU, PROBABILITY, SIGMA, Family, Range
+from ._machinery.numerics import invert
+from ._machinery.point_mass import crps_with_zeros, std_with_zeros
+from ._machinery.special import (
     LOG_SQRT_2PI,
     SQRT_PI,
     betainc,
@@ -100,7 +93,7 @@ def _start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
     inside = (y > 0) & (y < 1)
     if not inside.any():
         return 0.5, 0.5
-    mean, std = _starts.mean_and_std(y[inside], w[inside])
+    mean, std = starts.mean_and_std(y[inside], w[inside])
     return mean, min(std / math.sqrt(max(mean * (1.0 - mean), 1e-300)), 0.7)
 
 
@@ -225,8 +218,8 @@ class BetaInflated(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        between = _starts.share((y > 0) & (y < 1), w)
-        return *_start(y, w), _starts.share(y == 0, w) / between, _starts.share(y == 1, w) / between
+        between = starts.share((y > 0) & (y < 1), w)
+        return *_start(y, w), starts.share(y == 0, w) / between, starts.share(y == 1, w) / between
 
     @staticmethod
     def mean(mu: float, sigma: float, nu: float, tau: float) -> float:

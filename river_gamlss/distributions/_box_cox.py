@@ -8,9 +8,9 @@ import numpy as np
 
 from ..links import Identity, Log
 from . import _box_cox_formulas as shared
-from . import _starts
 from ._box_cox_formulas import NORMAL, POWER_EXPONENTIAL, STUDENT
-from ._family import POSITIVE_MEAN, Family, Range, signed
+from ._machinery import starts
+from ._machinery.family import POSITIVE_MEAN, Family, Range, signed
 from ._power_exponential import POWER
 from ._student import DEGREES_OF_FREEDOM
 
@@ -18,7 +18,7 @@ _RANGES = (POSITIVE_MEAN, Range(1e-9, 5.0), signed(100.0))
 
 
 def _start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-    mean, std = _starts.log_mean_and_std(y, w)
+    mean, std = starts.log_mean_and_std(y, w)
     # A small positive power: near the log-normal, and with a mean under a t's tails.
     return math.exp(mean), std, 0.25 / max(std, 1.0)
 

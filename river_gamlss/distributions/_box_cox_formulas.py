@@ -10,13 +10,9 @@ import math
 
 import numpy as np
 
-from ._family import (
-    MU,
-    NU,
-    SIGMA,
-    TAU,
-)
-from ._numerics import crps_from_cdf
+from ._machinery.family import MU, NU, SIGMA, TAU
+from ._machinery.numerics import crps_from_cdf
+from ._machinery.special import LOG_SQRT_2PI, formula, log_ratio, ndtr, ndtri, stdtr, stdtrit
 from ._power_exponential import (
     pe_cdf,
     pe_location_information,
@@ -24,15 +20,6 @@ from ._power_exponential import (
     pe_power_derivatives,
     pe_pull,
     pe_quantile,
-)
-from ._special import (
-    LOG_SQRT_2PI,
-    formula,
-    log_ratio,
-    ndtr,
-    ndtri,
-    stdtr,
-    stdtrit,
 )
 from ._student import t_df_derivatives, t_logpdf
 

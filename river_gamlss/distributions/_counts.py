@@ -7,16 +7,11 @@ import math
 import numpy as np
 
 from ..links import Log, Logit
-from . import _starts
-from ._family import (
-    MU,
-    PROBABILITY,
-    Family,
-    Range,
-)
-from ._numerics import invert
-from ._point_mass import crps_with_zeros, std_with_zeros
-from ._special import (
+from ._machinery import starts
+from ._machinery.family import MU, PROBABILITY, Family, Range
+from ._machinery.numerics import invert
+from ._machinery.point_mass import crps_with_zeros, std_with_zeros
+from ._machinery.special import (
     LOG_SQRT_2PI,
     betainc,
     betaincc,
@@ -76,7 +71,7 @@ class Poisson(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return (_starts.count_mean(y, w),)
+        return (starts.count_mean(y, w),)
 
     @staticmethod
     def _derivatives(k: int, y: float, mu: float) -> tuple[float, float]:
@@ -131,8 +126,8 @@ class ZeroInflatedPoisson(Family):
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
         # Zeros alone are put down to the extra zeros, so that they leave the mean open.
         counted = y > 0
-        mean = max(_starts.average(y[counted], w[counted]) - 0.5, 1.0) if y.any() else 1.0
-        extra = (_starts.share(~counted, w) - math.exp(-mean)) / -math.expm1(-mean)
+        mean = max(starts.average(y[counted], w[counted]) - 0.5, 1.0) if y.any() else 1.0
+        extra = (starts.share(~counted, w) - math.exp(-mean)) / -math.expm1(-mean)
         return mean, max(extra, 0.05)
 
     @staticmethod
@@ -242,7 +237,7 @@ class NegativeBinomial(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = _starts.count_mean(y, w), _starts.mean_and_std(y, w)[1]
+        mean, std = starts.count_mean(y, w), starts.mean_and_std(y, w)[1]
         return mean, min(max((std * std / mean - 1.0) / mean, 0.1 / max(mean, 0.1)), 10.0)
 
     @staticmethod

@@ -7,22 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    LOCATION,
-    MU,
-    POSITIVE_MEAN,
-    SCALE,
-    Family,
-    Range,
-)
-from ._special import (
-    exp1,
-    formula,
-    gammainc,
-    log_ratio,
-    tame_exp,
-)
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, POSITIVE_MEAN, SCALE, Family, Range
+from ._machinery.special import exp1, formula, gammainc, log_ratio, tame_exp
 
 _EULER = float(np.euler_gamma)
 _STD = math.pi / math.sqrt(6.0)
@@ -76,7 +63,7 @@ class Gumbel(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = _starts.mean_and_std(y, w)
+        mean, std = starts.mean_and_std(y, w)
         return mean + _EULER * std / _STD, std / _STD
 
     @staticmethod
@@ -170,7 +157,7 @@ class Weibull(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = _starts.log_mean_and_std(y, w)
+        mean, std = starts.log_mean_and_std(y, w)
         return math.exp(mean + _EULER * std / _STD), _STD / std
 
     @staticmethod

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import stats
 
 from ..links import Identity, Link, Log, Logit
-from . import _support
-from ._custom import CustomFormulas, Theta
-from ._family import NAMES, Family
-from ._formulas import Formulas
+from ._machinery import support
+from ._machinery.custom import CustomFormulas, Theta
+from ._machinery.family import NAMES, Family
+from ._machinery.formulas import Formulas
 
 _TRIAL_SHAPES = (0.5, 1.5, 3.5)
 _SHARED: dict[Any, Formulas] = {}
@@ -77,7 +77,7 @@ class FromScipy(Family):
         return f"FromScipy({self._scipy.name!r})"
 
     @property
-    def _support(self) -> _support.Support:
+    def _support(self) -> support.Support:
         return self._scipy.support
 
     def _new_formulas(self) -> Formulas:
@@ -160,7 +160,7 @@ class _Wrapped:
         """An end of the support that moves with the shapes is no bound on the targets."""
         return float(ends[0]) if (ends == ends[0]).all() else unbounded
 
-    def _support(self, low: float, high: float) -> _support.Support:
+    def _support(self, low: float, high: float) -> support.Support:
         if "loc" in self.learned:
             low, high = -math.inf, math.inf
         elif "scale" in self.learned:
@@ -169,7 +169,7 @@ class _Wrapped:
                 anchor if low >= anchor else -math.inf,
                 anchor if high <= anchor else math.inf,
             )
-        return _support.between(low, high, self.discrete)
+        return support.between(low, high, self.discrete)
 
     def _link(self, name: str, valid: dict[str, float]) -> Link:
         def allows(value: float) -> bool:

@@ -7,17 +7,10 @@ import math
 import numpy as np
 
 from ..links import Log, Logit
-from . import _starts
-from ._family import (
-    MU,
-    NU,
-    POSITIVE_MEAN,
-    PROBABILITY,
-    Family,
-    Range,
-)
-from ._point_mass import crps_with_zeros, std_with_zeros
-from ._special import (
+from ._machinery import starts
+from ._machinery.family import MU, NU, POSITIVE_MEAN, PROBABILITY, Family, Range
+from ._machinery.point_mass import crps_with_zeros, std_with_zeros
+from ._machinery.special import (
     LOG_SQRT_2PI,
     SQRT_PI,
     formula,
@@ -96,7 +89,7 @@ class Gamma(Family):
     support = "positive"
     _ranges = (POSITIVE_MEAN, _VARIATION)
 
-    start = staticmethod(_starts.mean_and_variation)
+    start = staticmethod(starts.mean_and_variation)
     logpdf = staticmethod(_logpdf)
     _derivatives = staticmethod(_derivatives)
     cdf = staticmethod(_cdf)
@@ -141,8 +134,8 @@ class ZeroAdjustedGamma(Family):
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
         positive = y > 0
-        amounts = _starts.mean_and_variation(y[positive], w[positive]) if y.any() else (1.0, 1.0)
-        return *amounts, _starts.share(~positive, w)
+        amounts = starts.mean_and_variation(y[positive], w[positive]) if y.any() else (1.0, 1.0)
+        return *amounts, starts.share(~positive, w)
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float) -> float:
@@ -195,7 +188,7 @@ class Exponential(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return (_starts.average(y, w),)
+        return (starts.average(y, w),)
 
     @staticmethod
     def logpdf(y: float, mu: float) -> float:
@@ -247,7 +240,7 @@ class InverseGamma(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, variation = _starts.mean_and_variation(1.0 / y, w)
+        mean, variation = starts.mean_and_variation(1.0 / y, w)
         sigma = min(variation, 0.9)
         return 1.0 / (mean * (1.0 + sigma * sigma)), sigma
 

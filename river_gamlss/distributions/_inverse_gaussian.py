@@ -7,21 +7,10 @@ import math
 import numpy as np
 
 from ..links import Log
-from . import _starts
-from ._family import (
-    MU,
-    SCALE,
-    Family,
-    Range,
-)
-from ._numerics import crps_from_cdf, invert
-from ._special import (
-    LOG_SQRT_2PI,
-    SQRT_2,
-    erfcx,
-    formula,
-    ndtr,
-)
+from ._machinery import starts
+from ._machinery.family import MU, SCALE, Family, Range
+from ._machinery.numerics import crps_from_cdf, invert
+from ._machinery.special import LOG_SQRT_2PI, SQRT_2, erfcx, formula, ndtr
 
 
 @formula
@@ -59,7 +48,7 @@ class InverseGaussian(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, variation = _starts.mean_and_variation(y, w)
+        mean, variation = starts.mean_and_variation(y, w)
         return mean, variation / math.sqrt(mean)
 
     @staticmethod

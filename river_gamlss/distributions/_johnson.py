@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range, signed
-from ._special import LOG_SQRT_2PI, SQRT_2, formula, ndtr, ndtri, normal_density
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range, signed
+from ._machinery.special import LOG_SQRT_2PI, SQRT_2, formula, ndtr, ndtri, normal_density
 
 _NODES = 21
 
@@ -93,7 +93,7 @@ class JohnsonSU(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        median, spread = _starts.median_and_spread(y, w)
+        median, spread = starts.median_and_spread(y, w)
         return median, 1.5 * spread, 0.0, 1.5
 
     @staticmethod
@@ -203,7 +203,7 @@ class JohnsonSUMeanStd(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *_starts.median_and_spread(y, w), 0.0, 2.0
+        return *starts.median_and_spread(y, w), 0.0, 2.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:

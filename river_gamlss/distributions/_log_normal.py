@@ -7,22 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    MU,
-    POSITIVE_MEAN,
-    Family,
-    Range,
-    signed,
-)
-from ._special import (
-    LOG_SQRT_2PI,
-    SQRT_2,
-    formula,
-    log_ratio,
-    ndtr,
-    ndtri,
-)
+from ._machinery import starts
+from ._machinery.family import MU, POSITIVE_MEAN, Family, Range, signed
+from ._machinery.special import LOG_SQRT_2PI, SQRT_2, formula, log_ratio, ndtr, ndtri
 
 LOG_SPREAD = Range(1e-9, 10.0)
 
@@ -70,7 +57,7 @@ class LogNormal(Family):
     support = "positive"
     _ranges = (signed(300.0), LOG_SPREAD)
 
-    start = staticmethod(_starts.log_mean_and_std)
+    start = staticmethod(starts.log_mean_and_std)
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float) -> float:
@@ -126,7 +113,7 @@ class LogNormalMedian(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = _starts.log_mean_and_std(y, w)
+        mean, std = starts.log_mean_and_std(y, w)
         return math.exp(mean), std
 
     @staticmethod

@@ -7,13 +7,8 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    LOCATION,
-    MU,
-    SCALE,
-    Family,
-)
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, SCALE, Family
 
 
 class Logistic(Family):
@@ -37,7 +32,7 @@ class Logistic(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = _starts.mean_and_std(y, w)
+        mean, std = starts.mean_and_std(y, w)
         return mean, std * math.sqrt(3.0) / math.pi
 
     @staticmethod

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import LOCATION, MU, SCALE, Family, Range
-from ._special import LOG_SQRT_2PI, SQRT_2, SQRT_PI, formula, ndtr, ndtri, normal_density
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, SCALE, Family, Range
+from ._machinery.special import LOG_SQRT_2PI, SQRT_2, SQRT_PI, formula, ndtr, ndtri, normal_density
 
 
 @formula
@@ -37,7 +37,7 @@ class Normal(Family):
     _ranges = (LOCATION, SCALE)
     _learns_with_scipy = False
 
-    start = staticmethod(_starts.mean_and_std)
+    start = staticmethod(starts.mean_and_std)
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float) -> float:
@@ -95,7 +95,7 @@ class NormalVariance(Normal):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, float]:
-        mean, std = _starts.mean_and_std(y, w)
+        mean, std = starts.mean_and_std(y, w)
         return mean, std * std
 
     @staticmethod

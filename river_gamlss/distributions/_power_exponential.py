@@ -7,16 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    LOCATION,
-    MU,
-    SCALE,
-    SIGMA,
-    Family,
-    Range,
-)
-from ._special import (
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, SCALE, SIGMA, Family, Range
+from ._machinery.special import (
     betainc,
     formula,
     gammainc,
@@ -118,7 +111,7 @@ class PowerExponential(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *_starts.mean_and_std(y, w), 2.0
+        return *starts.mean_and_std(y, w), 2.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float) -> float:

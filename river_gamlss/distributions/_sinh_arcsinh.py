@@ -7,26 +7,10 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    LOCATION,
-    MU,
-    NU,
-    SCALE,
-    SIGMA,
-    TAU,
-    Family,
-    Range,
-    signed,
-)
-from ._numerics import crps_from_cdf
-from ._special import (
-    LOG_SQRT_2PI,
-    formula,
-    ndtr,
-    ndtri,
-    normal_density,
-)
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range, signed
+from ._machinery.numerics import crps_from_cdf
+from ._machinery.special import LOG_SQRT_2PI, formula, ndtr, ndtri, normal_density
 
 # The trapezoidal rule for the mean of an even function of a.
 _STEP = 0.125
@@ -116,7 +100,7 @@ class SinhArcsinh(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *_starts.mean_and_std(y, w), 0.0, 1.0
+        return *starts.mean_and_std(y, w), 0.0, 1.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:

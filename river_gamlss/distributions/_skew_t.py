@@ -7,24 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import (
-    LOCATION,
-    MU,
-    NU,
-    SCALE,
-    SIGMA,
-    TAU,
-    Family,
-    Range,
-)
-from ._special import (
-    formula,
-    off_one,
-    stdtr,
-    stdtrit,
-    t_constant_slopes,
-)
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range
+from ._machinery.special import formula, off_one, stdtr, stdtrit, t_constant_slopes
 from ._student import (
     DEGREES_OF_FREEDOM,
     t_df_derivatives,
@@ -137,7 +122,7 @@ class SkewT(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *_starts.median_and_spread(y, w), 1.0, 10.0
+        return *starts.median_and_spread(y, w), 1.0, 10.0
 
     @staticmethod
     def _derivatives(

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from . import _starts
-from ._family import LOCATION, MU, SCALE, SIGMA, Family, Range
-from ._special import (
+from ._machinery import starts
+from ._machinery.family import LOCATION, MU, SCALE, SIGMA, Family, Range
+from ._machinery.special import (
     LOG_SQRT_2PI,
     formula,
     off_one,
@@ -75,7 +75,7 @@ class StudentT(Family):
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *_starts.median_and_spread(y, w), 10.0
+        return *starts.median_and_spread(y, w), 10.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float) -> float:

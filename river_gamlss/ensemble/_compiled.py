@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._compile import entry_point, kernel
-from ..distributions._kernels import call
+from .._native.compile import entry_point, kernel
+from ..distributions._machinery.kernels import call
 
 __all__ = ["crps", "judge"]
 

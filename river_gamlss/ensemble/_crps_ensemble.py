@@ -11,10 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _arguments
-from .._forecast import Forecast
-from .._gamlss import GAMLSSRegressor
-from .._predictive import Predictive
-from .._summary import Summary
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._models.gamlss import GAMLSSRegressor
+from .._models.summary import Summary
 from ..distributions import Family
 from . import _compiled
 from ._compiled import CREDIT, GAIN, LOSS, SQUARES, THETA_SIZE, WEIGHT

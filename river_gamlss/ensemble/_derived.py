@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from .. import _format
-from .._predictive import Predictive
-from .._stacked import Stacked
-from ..distributions._parametric import Parametric
+from .._forecasts.parametric import Parametric
+from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import Stacked
 from . import _compiled
 
 __all__ = ["Derived", "families", "has_atoms"]

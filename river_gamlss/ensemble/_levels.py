@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._compile import entry_point, kernel
-from ..distributions._special import bind_scipy, ndtr, ndtri, normal_density
+from .._native.compile import entry_point, kernel
+from ..distributions._machinery.special import bind_scipy, ndtr, ndtri, normal_density
 
 __all__ = ["LEVELS", "SCORES", "move", "track"]
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from river import compose
 
-from .. import _inputs
-from .._forecast import Forecast
-from .._gamlss import GAMLSSRegressor
-from .._predictive import Predictive
-from .._stacked import stack
-from .._undo import undo_for
+from .._features import inputs
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import stack
+from .._models.gamlss import GAMLSSRegressor
+from .._models.undo import undo_for
 from ._derived import families
 
 __all__ = ["Members", "last_step", "rows_of", "target"]
@@ -54,7 +54,7 @@ class Members:
 
     def points_of(self, X: Any) -> list[np.ndarray]:
         return [
-            _inputs.column_of(model.predict_many(X), lambda value, _: float(value))
+            inputs.column_of(model.predict_many(X), lambda value, _: float(value))
             if hasattr(model, "predict_dist_many")
             else np.array(_row_by_row(model, X), dtype=float)
             for model in self.models
@@ -144,7 +144,7 @@ def _forecasts(models: Sequence[Any], x: Mapping[Any, Any]) -> list[Forecast]:
 
 
 def rows_of(X: Any) -> Iterator[dict[Any, Any]]:
-    frame = _inputs.frame_of(X)
+    frame = inputs.frame_of(X)
     return frame.iter_rows(named=True) if frame.columns else ({} for _ in range(len(frame)))
 
 
@@ -178,7 +178,7 @@ def _engines(models: Sequence[Any], sees_x: bool = True) -> Iterator[tuple[Any, 
 
 def target(y: Any, forecasts: Sequence[Forecast], place: str = "") -> float:
     """`y` as a float, if every model takes it."""
-    number = _inputs.target_value(y, place)
+    number = inputs.target_value(y, place)
     for forecast in forecasts:
         for family in families(forecast.dist):
             if family is not None and not family._support.holds(number):

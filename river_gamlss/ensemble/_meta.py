@@ -12,11 +12,12 @@ from typing import Any, Self
 import numpy as np
 from river import base
 
-from .. import _arguments, _inputs
+from .. import _arguments
 from .._base import Component
-from .._forecast import Forecast
-from .._predictive import Predictive
-from .._streaming import _weight
+from .._features import inputs
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._models.streaming import _weight
 from ._members import Members, rows_of, target
 
 __all__ = ["MetaRegressor"]
@@ -94,7 +95,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
         """Learn the rows of a frame as a `learn_one` loop does, or refuse them all."""
-        frame = _inputs.frame_of(X)
+        frame = inputs.frame_of(X)
         w = 1.0 if w is None else w
         targets = _column("y", y, len(frame))
         is_number = isinstance(w, numbers.Number)
@@ -121,7 +122,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
 
         with self._lock:
             values = self._points(X)
-        return dataframe.to_native_series(values, name=None, like=_inputs.frame_of(X))
+        return dataframe.to_native_series(values, name=None, like=inputs.frame_of(X))
 
     def predict_dist_many(self, X: Any) -> Predictive:
         """One object for the distributions of all rows."""
@@ -132,6 +133,6 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
 def _column(name: str, values: Any, rows: int) -> list[Any]:
     import narwhals.stable.v2 as nw
 
-    _inputs.require_one_a_row(name, values, rows)
+    inputs.require_one_a_row(name, values, rows)
     series = nw.from_native(values, series_only=True, pass_through=True)
     return series.to_list() if isinstance(series, nw.Series) else list(values)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from .._predictive import Predictive
+from .._forecasts.predictive import Predictive
 from ._derived import Derived, has_atoms
 
 __all__ = ["Mixture", "QuantileAverage", "pool"]

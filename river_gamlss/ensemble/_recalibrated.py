@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments
-from .._forecast import Forecast
-from .._gamlss import GAMLSSRegressor
-from .._per_group import PerGroup
-from .._predictive import Predictive
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._models.gamlss import GAMLSSRegressor
+from .._models.per_group import PerGroup
 from ._derived import has_atoms
 from ._levels import SCORES, track
 from ._members import last_step

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from river import base
 
-from .. import _arguments, _groups
+from .. import _arguments
+from .._models import groups as _groups
 
 if TYPE_CHECKING:
     from ._plan import Plan
@@ -96,7 +97,7 @@ def backtest(
     0  1800          0.9
     """
     # These bring in the compiler, which the significance tests beside this have no use for.
-    from .._per_group import PerGroup
+    from .._models.per_group import PerGroup
     from ._plan import Plan
 
     _arguments.instance("model", model, base.Regressor, "GAMLSSRegressor()")

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._groups import Keys
-from .._predictive import Predictive
-from ..distributions._family import NAMES
+from .._forecasts.predictive import Predictive
+from .._models.groups import Keys
+from ..distributions._machinery.family import NAMES
 
 __all__ = ["PARTITION", "VERDICTS", "Columns", "Plan"]
 

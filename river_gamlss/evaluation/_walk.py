@@ -9,10 +9,11 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .. import _groups, _inputs
-from .._gamlss import GAMLSSRegressor
-from .._predictive import Predictive
-from .._stacked import distribution_of, stack
+from .._features import inputs
+from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import distribution_of, stack
+from .._models import groups as _groups
+from .._models.gamlss import GAMLSSRegressor
 from ._plan import VERDICTS, Columns, Plan
 
 __all__ = ["Sheet", "Walk", "keyed", "walk_groups"]
@@ -52,7 +53,7 @@ class Walk:
             window = frame if stop - learned == count else frame[learned:stop]
             job = window, places[learned:stop], start - learned, goal - learned
             points, dist = self._compiled(last, used, *job) if is_compiled else self._by_row(*job)
-            y = _inputs.column_of(window.get_column(self.plan.target), _number)[start - learned :]
+            y = inputs.column_of(window.get_column(self.plan.target), _number)[start - learned :]
             columns = self.plan.judge(y.astype(float), points, dist, self.key, self.count)
             self.totals = self.plan.add_losses(self.totals, columns, self.count)
             self.count, learned = self.count + stop - start, goal
@@ -117,7 +118,7 @@ def _predict_then_learn(
 
 def _number(value: Any, place: str) -> float:
     """Whether a target will do is for the model to say."""
-    number = _inputs.to_float(value)
+    number = inputs.to_float(value)
     return math.nan if number is None else number
 
 

@@ -1,0 +1,319 @@
+"""The engine's memory for one estimator: set up from its arguments, grown, dumped and restored."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import operator
+import struct
+from collections.abc import Callable, Container, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._features.design import Design
+from .._features.inputs import in_fixed_order
+from .._native.lanes import LANES
+from .._native.records import Record
+from .._native.rows import FEATURES, LARGEST
+from ..solvers import Solver
+from . import calls, state
+from .settings import IRLS, Mode
+
+if TYPE_CHECKING:
+    from ..distributions import Family
+
+FIRST_SMOOTHING = 10.0
+# Scale and shape learn less from a row than the location does. Without selection to find that out,
+# they need this many times the rows for each term.
+CAUTION = (1.0, 4.0, 16.0, 16.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Blueprint:
+    """An estimator's arguments, resolved for each parameter. A linear model has no family."""
+
+    family: Family | None
+    selections: Sequence[Sequence[Hashable] | None]
+    splines: Any
+    offsets: Sequence[Hashable | None]
+    solvers: Sequence[Solver]
+    forgets: Sequence[float]
+    irls: IRLS
+    reports_median: bool
+    max_columns: int
+
+
+class Core:
+    """A `state.Model`, the names of its features, and the short way into it for one row."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+        self.family = blueprint.family
+        self.design = Design(
+            blueprint.selections, blueprint.splines, blueprint.offsets, blueprint.max_columns
+        )
+        # Features that the arguments name and no row has had yet, which may be misspelled.
+        self.unmet = in_fixed_order(
+            {*self.design.index, *(name for s in blueprint.solvers for name in s._features())}
+        )
+        self.model = self._new_model()
+        self.fallible = False
+        self._is_bound = False
+        self._fit_to_design()
+        for k in range(len(blueprint.solvers)):
+            self.reset(k)
+        if self.family is not None:
+            for parameter, link, theta in zip(
+                self.model.parameters, self.family._links, self.family._default, strict=True
+            ):
+                start, parameter.lowest, parameter.highest = predictor_range(link, theta)
+                parameter.regression.moments.mean_z = start
+            self.model.next_refit = 1
+            self.model.recent.resize(self.model.recent.width, 1)
+
+    def _new_model(self) -> state.Model:
+        blueprint, irls = self.blueprint, self.blueprint.irls
+        model = state.Model(height=state.N_SIGNS)
+        model.inputs, model.recent, model.cycles = state.Inputs(), state.Recent(), state.Cycles()
+        model.batch = state.Batch(state.MAX_PARAMETERS, 1)
+        model.parameters = [self._new_parameter(k) for k in range(len(blueprint.solvers))]
+        model.splines = [self._new_spline(feature) for feature in self.design.spline_start]
+        model.n_parameters, model.n_splines = len(model.parameters), len(model.splines)
+        model.feature_reach = irls._guard("feature_reach")
+        model.predictor_margin = irls._guard("predictor_margin")
+        model.restarts = int(irls._guard("restart", False))
+        model.reports_median = blueprint.reports_median
+        if self.family is None:
+            model.target_low, model.target_high = -LARGEST, LARGEST
+            model.started = 1
+        else:
+            support, names = self.family._support, self.family._names
+            model.target_low, model.target_high = support.low, support.high
+            model.target_whole = support.integer
+            order = dict.fromkeys([*(irls.order or ()), *names])
+            model.order[: len(names)] = [names.index(name) for name in order]
+        _assign(model.cycles, irls._cycles("row"))
+        return model
+
+    def _new_parameter(self, k: int) -> state.Parameter:
+        problem = state.Regression()
+        problem.moments, problem.fit, problem.scout = state.Moments(), state.Fit(), state.Fit()
+        _assign(problem, self.blueprint.solvers[k]._settings())
+        problem.retention = 1.0 - self.blueprint.forgets[k]
+        problem.shuns_single_rows = k > 0
+        caution = 1.0 if problem.selects else CAUTION[k]
+        problem.rows_per_term = caution * self.blueprint.irls._guard("rows_per_term", 0.0)
+        parameter = state.Parameter()
+        parameter.regression, parameter.working = problem, state.Working(height=1)
+        parameter.working.stored = state.Moments()
+        parameter.offset_source = self.design.source_of(self.design.offsets[k])
+        return parameter
+
+    def _new_spline(self, feature: Hashable) -> state.Spline:
+        count = self.design.splines[feature]._n_columns()
+        # No basis has more than two pieces over its columns, and a piece takes four rows.
+        spline = state.Spline(count, 4 * (count + 2))
+        spline.feature = self.design.index[feature]
+        return spline
+
+    def reset(self, k: int) -> None:
+        """Forget what parameter k has learned, but not its health."""
+        parameter = self.model.parameters[k]
+        problem = parameter.regression
+        for record in (problem.moments, problem.fit, problem.scout):
+            record.clear()
+        problem.fit.list_active()
+        problem.scout.list_active()
+        problem.fit.beta = np.clip(0.0, problem.lower, problem.upper)
+        problem.fit.fraction = problem.top_fraction
+        problem.row_weight = problem.row_square = 0.0
+        problem.scouting = problem.scout_rest = 0
+        problem.smoothing = FIRST_SMOOTHING * (problem.smooth_group > 0)
+        parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
+        parameter.margin = math.inf
+
+    def add_features(self, names: Sequence[Hashable]) -> None:
+        """Features that were 0 in all rows so far."""
+        if not names:
+            return
+        count = len(self.design.index)
+        self.design.extend(names)
+        try:
+            self._fit_to_design()
+        except BaseException:
+            self.design.truncate(count)
+            self._fit_to_design()
+            raise
+        self.model.inputs.known[count:] = self.model.inputs.weight
+
+    def meet(self, names: Container[Hashable]) -> None:
+        self.unmet = [name for name in self.unmet if name not in names]
+
+    def _fit_to_design(self) -> None:
+        model, design = self.model, self.design
+        count = len(design.index)
+        model.inputs.resize(count)
+        model.recent.resize(FEATURES + count)
+        # The spare lanes take what the last spline writes past its end.
+        model.resize(design.n_spline_columns + count + LANES)
+        for k in range(model.n_parameters):
+            self._widen(k)
+
+        self.row = np.zeros(FEATURES + count)
+        self.pack_row = functools.partial(
+            struct.Struct(f"{len(self.row)}d").pack_into, self.row.data, 0
+        )
+        self.pack_features = struct.Struct(f"{count}d").pack
+        self.read: Callable[[Any], Sequence[Any]]
+        names = list(design.index)
+        self.read = operator.itemgetter(*names) if count > 1 else lambda x: [x[n] for n in names]
+        # A dict that has all the features and no more keys than this has nothing new. -1 closes
+        # the short way until the long one has opened it.
+        self.keys_to_learn = self.keys_to_predict = -1.0
+
+    def _widen(self, k: int) -> None:
+        parameter, columns = self.model.parameters[k], self.design.columns[k]
+        problem, first = parameter.regression, parameter.width
+        records = [parameter, parameter.working, problem, problem.moments, problem.fit]
+        records += [problem.scout] if problem.selects else []
+        records += [parameter.working.stored] if problem.searches_fully else []
+        for record in records:
+            record.resize(len(columns))
+        for j, column in enumerate(columns[first:], first):
+            low, high, weight = self.blueprint.solvers[k]._column(column.feature)
+            basis = self.design.splines.get(column.feature)
+            if basis is not None and basis._is_smoothed(column.part or 0):
+                problem.smooth_group[j] = 1 + self.design.index[column.feature]
+                problem.has_smooth, weight = 1, 0.0
+            parameter.source[j], problem.all[j] = column.source, j
+            problem.lower[j], problem.upper[j], problem.penalty_weight[j] = low, high, weight
+            problem.fit.beta[j] = min(max(0.0, low), high)
+            if problem.selects:
+                problem.scout.beta[j] = problem.fit.beta[j]
+
+    def bind(self) -> None:
+        """Give the engine the addresses of the family's and links' functions in this process."""
+        if self._is_bound or self.family is None:
+            return
+        model, kernels = self.model, self.family._kernels()
+        inverses = [link._kernel() for link in self.family._links]
+        model.logpdf, model.derivatives = kernels.logpdf, kernels.derivatives
+        model.center = kernels.center
+        for parameter, inverse in zip(model.parameters, inverses, strict=True):
+            parameter.link, parameter.link_argument = inverse.address, inverse.argument
+        self.fallible = kernels.fallible or any(inverse.fallible for inverse in inverses)
+        # Compiled code is held through functions, where River's count of a model's memory stops.
+        self._keep_alive = lambda: (kernels, inverses)
+        self._is_bound = True
+
+    def _most_keys(self) -> float:
+        if self.fallible:
+            return -1.0
+        return len(self.design.index) if self.design.takes_new else math.inf
+
+    def prepare_to_learn(self) -> None:
+        learn = calls.compiled(calls.learn)
+        self.bind()
+        model, row = self.model.address, self.row.ctypes.data
+        self.learn_row = lambda: learn(model, row, 1, 0, 0)
+        self.keys_to_learn = -1.0 if self.unmet else self._most_keys()
+
+    def prepare_to_predict(self) -> None:
+        self.bind()
+        predict, model = calls.compiled(calls.predict_one), self.model.address
+        self.predict_row = lambda packed: predict(model, packed)
+        self.keys_to_predict = self._most_keys()
+
+    def raise_callback_error(self) -> None:
+        if self.fallible:
+            from .._native import callbacks
+
+            callbacks.raise_pending()
+
+    def forecast(self, rows: np.ndarray) -> np.ndarray:
+        """The parameters and the point for packed rows."""
+        self.bind()
+        out = np.zeros((len(rows), calls.FORECAST_SIZE))
+        rows = np.ascontiguousarray(rows)
+        predict = calls.compiled(calls.predict_many)
+        predict(self.model.address, rows.ctypes.data, len(rows), out.ctypes.data)
+        self.raise_callback_error()
+        return out
+
+    def fit_jointly(self, rows: np.ndarray, mode: Mode) -> bool:
+        """Fit packed rows as a whole, in scratch space of their size. True if that converged."""
+        self.bind()
+        model, rows = self.model, np.ascontiguousarray(rows)
+        selects = any(p.regression.selects and p.width for p in model.parameters)
+        for_one_row = model.cycles, model.batch
+        kept = [(p.working, p.regression.rows_per_term) for p in model.parameters]
+        try:
+            model.cycles, model.batch = state.Cycles(), state.Batch(state.MAX_PARAMETERS, len(rows))
+            _assign(model.cycles, self.blueprint.irls._cycles(mode, selects))
+            model.cycles.is_new = model.inputs.weight == 0.0
+            for parameter in model.parameters:
+                parameter.working = state.Working(parameter.width, len(rows))
+                parameter.working.stored = state.Moments(parameter.width)
+                parameter.margin = math.inf
+                if mode == "joint":
+                    parameter.regression.rows_per_term = 0.0
+            calls.compiled(calls.learn)(model.address, rows.ctypes.data, len(rows), 0, 0)
+            self.raise_callback_error()
+            return not any(parameter.working.unconverged for parameter in model.parameters)
+        finally:
+            model.cycles, model.batch = for_one_row
+            for parameter, (working, cap) in zip(model.parameters, kept, strict=True):
+                parameter.working, parameter.regression.rows_per_term = working, cap
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "features": list(self.design.index),
+            "unmet": list(self.unmet),
+            "engine": self.model.dump(),
+        }
+
+    @classmethod
+    def restored(cls, blueprint: Blueprint, dumped: dict[str, Any]) -> Core:
+        """Compiled code checks no index, so whatever becomes one is checked here."""
+        core = cls(blueprint)
+        model, features = core.model, list(dumped["features"])
+        core.add_features(features[len(core.design.index) :])
+        model.recent.resize(model.recent.width, len(dumped["engine"]["recent"]["rows"]))
+        model.fill(dumped["engine"])
+        core.unmet = list(dumped["unmet"])
+        if (
+            list(core.design.index) != features
+            or model.recent.count < 0
+            or any(not 0 <= 4 * spline.n_pieces <= spline.height for spline in model.splines)
+        ):
+            raise ValueError("The saved state is damaged: it does not fit the model's arguments.")
+        for parameter in model.parameters:
+            parameter.regression.fit.list_active()
+            parameter.regression.scout.list_active()
+        return core
+
+
+def predictor_range(
+    link: Any, start: float, low: float = -math.inf, high: float = math.inf
+) -> tuple[float, float, float]:
+    """The start and the limits of a parameter as predictors, within what its link can reach."""
+    floor, ceiling = link.bounds
+    if math.isfinite(floor) or math.isfinite(ceiling):
+        if not floor < start < ceiling:
+            edge = floor if start <= floor else ceiling
+            inset = 0.1 * min(ceiling - floor, max(abs(edge), abs(start)) or 1.0)
+            start = floor + inset if start <= floor else ceiling - inset
+        low, high = max(low, -LARGEST), min(high, LARGEST)
+        if math.isfinite(floor):
+            low = max(low, floor + 1e-12 * max(start - floor, abs(floor)))
+        if math.isfinite(ceiling):
+            high = min(high, ceiling - 1e-12 * max(ceiling - start, abs(ceiling)))
+    eta, *ends = link.link(np.array([min(max(start, low), high), low, high])).tolist()
+    return eta, min(ends), max(ends)
+
+
+def _assign(record: Record, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        setattr(record, name, value)

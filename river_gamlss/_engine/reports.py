@@ -1,0 +1,84 @@
+"""What a parameter has learned, by name and in the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from river.utils import pretty
+
+from .._features.design import Column
+from .._native.lanes import LANES
+from . import calls
+from .core import Core
+
+
+def columns_in_use(core: Core, k: int) -> dict[int, Column]:
+    """By position, without the columns that a spline with tied knots has no use for."""
+    tables = dict(zip(core.design.spline_start, core.model.splines, strict=True))
+    return {
+        j: column
+        for j, column in enumerate(core.design.columns[k])
+        if column.part is None or tables[column.feature].table[:, column.part].any()
+    }
+
+
+def coefficients(core: Core, k: int) -> dict[Hashable, float]:
+    beta = core.model.parameters[k].regression.fit.beta
+    return {column.name: float(beta[j]) + 0.0 for j, column in columns_in_use(core, k).items()}
+
+
+def intercept(core: Core, k: int) -> float:
+    problem = core.model.parameters[k].regression
+    return float(problem.moments.mean_z - problem.moments.mean @ problem.fit.beta)
+
+
+def path(core: Core, k: int) -> dict[str, Any]:
+    copy = Core.restored(core.blueprint, core.dump())
+    problem = copy.model.parameters[k].regression
+    problem.scout.resize(problem.width)
+    table = np.zeros((problem.n_levels, calls.PATH_HEADER + problem.width + LANES))
+    calls.compiled(calls.trace_path)(copy.model.address, k, table.ctypes.data, table.shape[1])
+    columns = columns_in_use(core, k).items()
+    return {
+        "strengths": table[:, 0],
+        "degrees_of_freedom": table[:, 1],
+        "criterion": table[:, 2],
+        "coefficients": {column.name: table[:, calls.PATH_HEADER + j] for j, column in columns},
+        "chosen": problem.fit.level,
+    }
+
+
+def expanded(core: Core, features: np.ndarray) -> np.ndarray:
+    """The engine's columns, splines' first, for rows of features."""
+    features = np.ascontiguousarray(features, dtype=float)
+    out = np.zeros((len(features), core.model.width))
+    calls.compiled(calls.expand_many)(
+        core.model.address, features.ctypes.data, len(features), out.ctypes.data
+    )
+    return out
+
+
+def effect(core: Core, k: int, feature: Hashable, grid: np.ndarray) -> np.ndarray:
+    problem = core.model.parameters[k].regression
+    own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
+    features = np.zeros((len(grid), len(core.design.index)))
+    features[:, core.design.index[feature]] = grid
+    design = expanded(core, features)[:, core.model.parameters[k].source[own]]
+    return (design - problem.moments.mean[own]) @ problem.fit.beta[own]
+
+
+def contributions(core: Core, k: int, values: Sequence[float], decimals: int) -> str:
+    parameter = core.model.parameters[k]
+    row, beta = expanded(core, np.array([values]))[0], parameter.regression.fit.beta
+    terms = [("Intercept", 1.0, intercept(core, k))]
+    terms += [(str(c.name), row[c.source], beta[j]) for j, c in columns_in_use(core, k).items()]
+    if parameter.offset_source >= 0:
+        terms.append((f"{core.design.offsets[k]} (offset)", row[parameter.offset_source], 1.0))
+    terms.sort(key=lambda term: -abs(term[1] * term[2]))
+    numbers = [(value, weight, value * weight) for _, value, weight in terms]
+    cells = [[f"{n + 0.0:.{decimals}f}" for n in column] for column in zip(*numbers, strict=True)]
+    return pretty.print_table(
+        ["Name", "Value", "Coefficient", "Contribution"], [[term[0] for term in terms], *cells]
+    )

@@ -1,0 +1,125 @@
+"""Choosing the strength along the path, and the smoothness of P-splines, by a criterion."""
+
+from __future__ import annotations
+
+import math
+
+from ..._native.compile import kernel
+from ..._native.pointers import ahead
+from ..state import Fit, Regression
+from .active_set import apply_inverse, rebuild, release_all
+from .algebra import dot, zero
+from .descent import effective_rows, refresh_gradient, residual_squares, set_penalty, solve
+
+LEAST_SMOOTHING, MOST_SMOOTHING = 1e-4, 1e9
+
+
+@kernel
+def solve_fully(problem: Regression, fit: Fit) -> bool:
+    problem.work = 200 + 30 * problem.width
+    return solve(problem, fit)
+
+
+@kernel
+def degrees_of_freedom(problem: Regression, fit: Fit) -> float:
+    """The trace of the hat matrix without the intercept: for the LASSO, its active columns."""
+    freedom = float(fit.n_active)
+    for r in range(fit.n_active):
+        j = fit.active[r]
+        freedom -= problem.ridge[j] * fit.inverse[j * fit.stride + j]
+    return max(freedom, 0.0)
+
+
+@kernel
+def _cost_per_term(problem: Regression, rows: float) -> float:
+    log_rows = math.log(max(rows, 1.0))
+    cost = problem.cost_fixed + problem.cost_log * log_rows
+    if problem.cost_loglog != 0.0:
+        cost += problem.cost_loglog * math.log(max(log_rows, 1.0))
+    return cost
+
+
+@kernel
+def complexity(problem: Regression, fit: Fit) -> float:
+    """The criterion's price for a fit, corrected for small samples as AICc is."""
+    rows, freedom = effective_rows(problem), degrees_of_freedom(problem, fit)
+    spare = rows - freedom - 1.0
+    if spare <= 0.0 or (freedom > 0.0 and (freedom + 1.0) * problem.rows_per_term > rows):
+        return math.inf
+    return _cost_per_term(problem, rows) * freedom * rows / spare
+
+
+@kernel
+def misfit(problem: Regression, fit: Fit) -> float:
+    """From the moments alone, whose weighted RSS is the deviance to second order."""
+    rows, squares = effective_rows(problem), residual_squares(problem, fit)
+    if problem.selects_globally:
+        return squares * rows / problem.row_weight
+    return rows * math.log(squares / max(problem.moments.square_z, squares))
+
+
+@kernel
+def criterion(problem: Regression, fit: Fit) -> float:
+    return misfit(problem, fit) + complexity(problem, fit)
+
+
+@kernel
+def start_path(problem: Regression) -> None:
+    """Put the scout at the largest strength."""
+    scout = problem.scout
+    release_all(scout)
+    for j in range(scout.width):
+        scout.beta[j] = min(max(0.0, problem.lower[j]), problem.upper[j])
+    refresh_gradient(problem, scout)
+    scout.level, scout.fraction = 0, problem.top_fraction
+
+
+@kernel
+def descend_path(problem: Regression) -> bool:
+    """Give the scout the next smaller strength. False at the end of the path."""
+    scout = problem.scout
+    if scout.level + 1 >= problem.n_levels:
+        return False
+    scout.level += 1
+    scout.fraction *= problem.level_ratio
+    set_penalty(problem, scout)
+    if problem.l1_ratio < 1.0:
+        rebuild(problem, scout)
+    return True
+
+
+@kernel
+def tune_smoothing(problem: Regression) -> None:
+    """Move each P-spline's smoothing towards the point where the criterion is flat in it."""
+    fit, width, ridge, groups = problem.fit, problem.width, problem.ridge, problem.smooth_group
+    set_penalty(problem, fit)
+    rebuild(problem, fit)
+    rows = effective_rows(problem)
+    cost = _cost_per_term(problem, rows) * residual_squares(problem, fit) / max(rows, 1.0)
+    cost *= (rows / max(rows - degrees_of_freedom(problem, fit) - 1.0, 1.0)) ** 2
+    first = 0
+    while first < width:
+        end = first + 1
+        while end < width and groups[end] == groups[first]:
+            end += 1
+        if groups[first] > 0:
+            # Both slopes are with respect to the logarithm of the smoothing.
+            freedom_slope = 0.0
+            zero(problem.residual, width)
+            for j in range(first, end):
+                problem.residual[j] = ridge[j] * fit.beta[j]
+                row = ahead(fit.inverse, j * fit.stride)
+                freedom_slope += ridge[j] * row[j]
+                for i in range(width):
+                    freedom_slope -= ridge[j] * ridge[i] * row[i] * row[i]
+            apply_inverse(problem.step, fit, problem.residual)
+            squares_slope = 2.0 * dot(problem.step, fit.gradient, width)
+            ratio = cost * freedom_slope / max(squares_slope, 1e-300)
+            factor = min(max(math.sqrt(ratio), 0.25), 4.0) if ratio > 0.0 else 1.0
+            smoothing = min(max(problem.smoothing[first] * factor, LEAST_SMOOTHING), MOST_SMOOTHING)
+            for j in range(first, end):
+                problem.smoothing[j] = smoothing
+        first = end
+    set_penalty(problem, fit)
+    rebuild(problem, fit)
+    solve_fully(problem, fit)

@@ -1,0 +1,86 @@
+"""Which features a model has, and which columns they give each parameter."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..splines import Basis
+from .inputs import in_fixed_order
+
+
+class Column(NamedTuple):
+    feature: Hashable
+    # Its position in a row of all splines' columns followed by all features.
+    source: int
+    # Its position in the feature's basis, if that has one.
+    part: int | None = None
+
+    @property
+    def name(self) -> Hashable:
+        return self.feature if self.part is None else f"{self.feature}[{self.part}]"
+
+
+@dataclasses.dataclass
+class Design:
+    """Features in the order of their first appearance. Those named in arguments come first."""
+
+    # For each parameter, its features, or None for all.
+    selections: Sequence[Sequence[Hashable] | None]
+    splines: Mapping[Hashable, Basis]
+    offsets: Sequence[Hashable | None]
+    max_columns: int
+
+    def __post_init__(self) -> None:
+        self.takes_new = any(selection is None for selection in self.selections)
+        self.index: dict[Hashable, int] = {}
+        self.columns: list[list[Column]] = [[] for _ in self.selections]
+        self.spline_start: dict[Hashable, int] = {}
+        self.n_spline_columns = 0
+        for feature in in_fixed_order(self.splines):
+            self.spline_start[feature] = self.n_spline_columns
+            self.n_spline_columns += self.splines[feature]._n_columns()
+        named = {name for selection in self.selections for name in selection or ()}
+        named |= {*self.splines, *(name for name in self.offsets if name is not None)}
+        self.extend(in_fixed_order(named))
+
+    def extend(self, names: Sequence[Hashable]) -> None:
+        added: list[list[Column]] = [[] for _ in self.selections]
+        for position, name in enumerate(names, len(self.index)):
+            for columns, selection in zip(added, self.selections, strict=True):
+                is_used = name not in self.offsets if selection is None else name in selection
+                if is_used:
+                    columns.extend(self._columns_of(name, position))
+        widest = max(len(old) + len(new) for old, new in zip(self.columns, added, strict=True))
+        if widest > self.max_columns:
+            raise ValueError(
+                f"Adding {names[-1]!r} makes {widest} design columns, more than max_features="
+                f"{self.max_columns}, and memory and time grow with their square. If keys keep "
+                "appearing, such as encoded identifiers, drop them with compose.Discard, bound "
+                "them with preprocessing.FeatureHasher, or name the features to use. Otherwise "
+                "raise max_features."
+            )
+        self.index.update((name, i) for i, name in enumerate(names, len(self.index)))
+        for old, new in zip(self.columns, added, strict=True):
+            old.extend(new)
+
+    def truncate(self, count: int) -> None:
+        """Take back the latest `extend`."""
+        self.index = dict(list(self.index.items())[:count])
+        for columns in self.columns:
+            columns[:] = [column for column in columns if column.feature in self.index]
+
+    def new_among(self, names: Iterable[Hashable]) -> list[Hashable]:
+        if not self.takes_new:
+            return []
+        return in_fixed_order(name for name in names if name not in self.index)
+
+    def source_of(self, feature: Hashable | None) -> int:
+        return -1 if feature is None else self.n_spline_columns + self.index[feature]
+
+    def _columns_of(self, feature: Hashable, position: int) -> list[Column]:
+        if feature not in self.splines:
+            return [Column(feature, self.n_spline_columns + position)]
+        parts = range(self.splines[feature]._n_columns())
+        return [Column(feature, self.spline_start[feature] + part, part) for part in parts]

@@ -1,0 +1,286 @@
+"""The distributional regression model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments
+from .._engine import health as _health
+from .._engine import reports
+from .._engine.calls import FORECAST_SIZE
+from .._engine.core import Blueprint
+from .._engine.settings import IRLS
+from .._features.batches import Batch
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._native.rows import FEATURES
+from ..distributions import Family, Normal
+from ..solvers import Lasso, Solver
+from ..splines import Basis
+from .streaming import StreamingRegressor, _warn
+from .summary import Summary, summarise
+
+
+class GAMLSSRegressor(StreamingRegressor):
+    """Online distributional regression: location, scale and shape each depend on the features.
+
+    It learns from the first row and needs no scaler. An absent key is 0, as elsewhere in River.
+    None and NaN are unknown, and the feature's running mean stands in for them.
+
+    Parameters
+    ----------
+    distribution
+        The family, with its links. The default is `distributions.Normal()`.
+    features
+        "all" or a list of feature names for every parameter, or a dict of them by parameter. [] is
+        the intercept alone. By default mu and sigma have all features, and nu and tau none.
+    splines
+        Feature name to a basis from `splines` that replaces its linear term.
+    offset
+        Parameter name to a feature that enters its predictor with coefficient 1, such as the
+        logarithm of an exposure. "all" leaves that feature out.
+    solver
+        One of `solvers`, or a dict of them by parameter. The default is `Lasso()`.
+    forget
+        The share of its weight that each earlier row loses with a new one, or a dict of them by
+        parameter. The model remembers about 1 / forget rows.
+    irls
+        Iteration limits, tolerances, the warm-up and the safeguards: see `IRLS`.
+    point
+        What `predict_one` is as a number, "mean" or "median". It is the median where the mean does
+        not exist.
+    max_features
+        More design columns than this is an error, since the state grows with their square.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate
+    >>> import river_gamlss as rg
+    >>> model = rg.GAMLSSRegressor(rg.distributions.StudentT(), forget=0.02)
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, rg.metrics.CRPS())
+    CRPS: 0.3...
+    >>> x, y = list(datasets.TrumpApproval())[-1]
+    >>> low, high = model.predict_one(x).dist.interval(0.99)
+    >>> low < y < high
+    True
+
+    References
+    ----------
+    Hirsch, Berrisch and Ziel, Online Distributional Regression, arXiv:2407.08750.
+    """
+
+    def __init__(
+        self,
+        distribution: Family | None = None,
+        *,
+        features: str | Mapping[str, str | Sequence[Any]] | None = None,
+        splines: Mapping[Any, Basis] | None = None,
+        offset: Mapping[str, Any] | None = None,
+        solver: Solver | Mapping[str, Solver] | None = None,
+        forget: float | Mapping[str, float] = 0.0,
+        irls: IRLS | None = None,
+        point: str = "mean",
+        max_features: int = 2000,
+    ) -> None:
+        self.distribution = Normal() if distribution is None else distribution
+        self.features = _own_copy(features)
+        self.splines = _own_copy(splines)
+        self.offset = _own_copy(offset)
+        self.solver = Lasso() if solver is None else _own_copy(solver)
+        self.forget = _own_copy(forget)
+        self.irls = IRLS() if irls is None else irls
+        self.point = point
+        self.max_features = max_features
+        self._build(self._blueprint())
+
+    def _blueprint(self) -> Blueprint:
+        _arguments.instance("distribution", self.distribution, Family, "distributions.Normal()")
+        _arguments.instance("irls", self.irls, IRLS, "IRLS()")
+        _arguments.instance("splines", self.splines or {}, dict, "{'x': splines.BSpline()}")
+        _arguments.instance("offset", self.offset or {}, dict, "{'mu': 'log_exposure'}")
+        _arguments.choice("point", self.point, ("mean", "median"))
+        _arguments.integer("max_features", self.max_features, 1, _arguments.MOST_FEATURES)
+        names = self.distribution._names
+        _arguments.known_parameters("order", self.irls.order or (), names)
+
+        def each(name: str, *defaults: Any) -> list[Any]:
+            padded = [defaults[min(k, len(defaults) - 1)] for k in range(len(names))]
+            return _arguments.per_parameter(name, getattr(self, name), names, padded)
+
+        selections = [_selection(chosen) for chosen in each("features", "all", "all", [])]
+        solvers, forgets = each("solver", Lasso()), each("forget", 0.0)
+        for solver, forget in zip(solvers, forgets, strict=True):
+            _arguments.instance("solver", solver, Solver, "solvers.Lasso()")
+            _arguments.number("forget", forget, 0, 1)
+        for feature, basis in (self.splines or {}).items():
+            _arguments.instance(f"The spline of {feature!r}", basis, Basis, "splines.BSpline()")
+            if not any(chosen is None or feature in chosen for chosen in selections):
+                raise ValueError(f"splines names {feature!r}, which no parameter has as a feature.")
+        return Blueprint(
+            family=self.distribution,
+            selections=selections,
+            splines=self.splines or {},
+            offsets=each("offset", None),
+            solvers=solvers,
+            forgets=forgets,
+            irls=self.irls,
+            reports_median=self.point == "median",
+            max_columns=self.max_features,
+        )
+
+    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+        """Learn the rows of a pandas, polars or pyarrow frame, or refuse them all.
+
+        By default this gives exactly what a `learn_one` loop gives. With `joint=True`, IRLS runs on
+        the batch as a whole: a batch fit for a new model, and a mini-batch update later.
+        """
+        self._learn_frame(X, y, w, joint)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> Forecast:
+        """The point forecast, as a float whose `dist` is the predictive distribution."""
+        theta = self._predict_row(x)
+        point = theta[4]
+        if point != point:
+            point = self._point(self._predictive(theta))
+        forecast = Forecast(point)
+        forecast._family = self.distribution
+        forecast._theta = theta
+        return forecast
+
+    def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
+        return self._predictive(self._predict_row(x))
+
+    def predict_many(self, X: Any) -> Any:
+        """The point forecasts, as a series of the frame's kind and with its index."""
+        batch, forecasts = self._forecast_frame(X)
+        return batch.series(self._points(forecasts))
+
+    def predict_dist_many(self, X: Any) -> Predictive:
+        """One object for the distributions of all rows."""
+        return self._predictive(self._forecast_frame(X)[1].T.copy())
+
+    def _predictive(self, theta: Any) -> Predictive:
+        return self.distribution._predictive(tuple(theta[: len(self.distribution._names)]))
+
+    def _point(self, dist: Predictive) -> Any:
+        mean = dist.mean if self.point == "mean" else math.nan
+        return mean if np.isfinite(mean).all() else np.where(np.isfinite(mean), mean, dist.median)
+
+    def _points(self, forecasts: np.ndarray) -> np.ndarray:
+        points = forecasts[:, -1].copy()
+        is_missing = np.isnan(points)
+        if is_missing.any():
+            points[is_missing] = self._point(self._predictive(forecasts[is_missing].T))
+        return points
+
+    def _predict_then_learn(
+        self, X: Any, y: Any, lead: int, w: Any = None
+    ) -> tuple[np.ndarray, Predictive]:
+        """Learn all rows, forecasting row i + lead just before learning row i."""
+        with self._lock:
+            batch = self._labelled(X, y, w)
+            forecasts = np.empty((len(batch), FORECAST_SIZE))
+            messages = self._atomically(lambda: self._run_ahead(batch, forecasts, lead))
+        _warn(messages)
+        return self._points(forecasts), self._predictive(forecasts.T.copy())
+
+    def _run_ahead(self, batch: Batch, forecasts: np.ndarray, lead: int) -> list[str]:
+        design, count, messages = self._core.design, len(batch), []
+        # The first row is not yet learned at these forecasts, and its features not yet known.
+        unseen = min(lead + 1, count)
+        first = self._forecast_batch(batch, 0, unseen)
+        if count:
+            self._core.add_features(batch.new)
+            self._core.meet(batch.frame.columns)
+        width, last = FEATURES + len(design.index), max(count - lead, 0)
+        for start, stop in batch.chunks(width, 0, last):
+            rows = batch.pack(design, start, stop + lead)
+            messages += self._learn_packed(rows, stop - start, forecasts[start + lead :], lead)
+        for start, stop in batch.chunks(width, last, count):
+            messages += self._learn_packed(batch.pack(design, start, stop), stop - start)
+        forecasts[:unseen] = first
+        return messages + _health.never_met(self._core)
+
+    @property
+    def coefficients(self) -> dict[str, dict[Hashable, float]]:
+        """By parameter and feature, in the features' own units. A spline's are "x[0]", "x[1]"..."""
+        with self._lock:
+            names = enumerate(self.distribution._names)
+            return {name: reports.coefficients(self._core, k) for k, name in names}
+
+    @property
+    def intercepts(self) -> dict[str, float]:
+        """By parameter, on the scale of its link."""
+        with self._lock:
+            names = enumerate(self.distribution._names)
+            return {name: reports.intercept(self._core, k) for k, name in names}
+
+    @property
+    def health(self) -> dict[str, Any]:
+        """Counts of "rows", rows "set_aside" and "restarts", and by parameter, of the updates that
+        were "bounded", "halved" or "unconverged".
+        """
+        with self._lock:
+            return _health.counts(self._core)
+
+    def _position(self, parameter: str) -> int:
+        _arguments.choice("parameter", parameter, self.distribution._names)
+        return self.distribution._names.index(parameter)
+
+    def path(self, parameter: str) -> dict[str, Any]:
+        """A parameter's fit at every strength, from the largest down.
+
+        Returns arrays under "strengths", "criterion" and "degrees_of_freedom" (without the
+        intercept), a dict of arrays by feature under "coefficients", and under "chosen" the
+        position of the strength in use. Without selection the path has one point.
+        """
+        with self._lock:
+            return reports.path(self._core, self._position(parameter))
+
+    def effect(self, parameter: str, feature: Hashable, grid: Any) -> np.ndarray:
+        """What a feature adds to a parameter's predictor at each value of `grid`.
+
+        The curve is on the scale of the link, and centred as the parameter's regression is: on
+        the rows learned, with their IRLS weights.
+        """
+        k, values = self._position(parameter), np.asarray(grid, dtype=float)
+        with self._lock:
+            if all(column.feature != feature for column in self._core.design.columns[k]):
+                raise ValueError(f"{feature!r} is not among the features of {parameter}.")
+            return reports.effect(self._core, k, feature, values.ravel()).reshape(values.shape)
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """For each parameter, its value and a table of what each feature adds to its predictor."""
+        family = self.distribution
+        with self._lock:
+            values, theta = self._examine(x)[0], self._predict_row(x)
+            return "\n\n".join(
+                f"{name} = {theta[k]:.{decimals}f}, through {family._links[k]!r}\n"
+                + reports.contributions(self._core, k, values, decimals)
+                for k, name in enumerate(family._names)
+            )
+
+    def summary(self) -> Summary:
+        """For each parameter: link, active terms, degrees of freedom, strength, rows and health."""
+        with self._lock:
+            return summarise(self._core)
+
+
+def _own_copy(argument: Any) -> Any:
+    """So that the caller's later edits cannot set the arguments against the learned state."""
+    if isinstance(argument, Mapping):
+        return {key: _own_copy(value) for key, value in argument.items()}
+    is_name = isinstance(argument, str | bytes | tuple)
+    return list(argument) if isinstance(argument, Collection) and not is_name else argument
+
+
+def _selection(chosen: Any) -> list[Hashable] | None:
+    if isinstance(chosen, list | tuple):
+        return list(chosen)
+    if chosen != "all":
+        raise ValueError(f'features must be "all" or lists of feature names, not {chosen!r}.')
+    return None

@@ -1,0 +1,98 @@
+"""The online linear models on their own."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from .. import _arguments
+from .._engine import reports
+from .._engine.core import Blueprint
+from .._engine.settings import IRLS
+from ..solvers import Lasso, Solver
+from .streaming import StreamingRegressor
+
+
+class LinearRegressor(StreamingRegressor):
+    """Weighted, discounted linear regression, solved exactly after every row.
+
+    It needs no scaler and no learning rate. Unlike `GAMLSSRegressor` it has no safeguards: every
+    row counts as it would in a batch fit.
+
+    Parameters
+    ----------
+    solver
+        One of `solvers`. The default is `Lasso()`.
+    forget
+        The share of its weight that each earlier row loses with a new one. The model remembers
+        about 1 / forget rows.
+    max_features
+        More features than this is an error, since the state grows with their square.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> import river_gamlss as rg
+    >>> model = rg.LinearRegressor(forget=0.02)
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    MAE: 0.4...
+
+    References
+    ----------
+    Hirsch, Berrisch and Ziel, Online Distributional Regression, arXiv:2407.08750, section 3.
+    """
+
+    def __init__(
+        self, solver: Solver | None = None, forget: float = 0.0, *, max_features: int = 2000
+    ) -> None:
+        self.solver = Lasso() if solver is None else solver
+        self.forget = forget
+        self.max_features = max_features
+        _arguments.instance("solver", self.solver, Solver, "solvers.RLS()")
+        _arguments.number("forget", forget, 0, 1)
+        _arguments.integer("max_features", max_features, 1, _arguments.MOST_FEATURES)
+        self._build(
+            Blueprint(
+                family=None,
+                selections=[None],
+                splines={},
+                offsets=[None],
+                solvers=[self.solver],
+                forgets=[forget],
+                irls=IRLS(safeguards=False),
+                reports_median=False,
+                max_columns=max_features,
+            )
+        )
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        """Learn the rows of a frame in order, as `learn_one` would, or refuse them all."""
+        self._learn_frame(X, y, w, joint=False)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> float:
+        return self._predict_row(x)[-1]
+
+    def predict_many(self, X: Any) -> Any:
+        batch, forecasts = self._forecast_frame(X)
+        return batch.series(forecasts[:, -1])
+
+    @property
+    def coefficients(self) -> dict[Hashable, float]:
+        """By feature, in the features' own units."""
+        with self._lock:
+            return reports.coefficients(self._core, 0)
+
+    @property
+    def intercept(self) -> float:
+        with self._lock:
+            return reports.intercept(self._core, 0)
+
+    def path(self) -> dict[str, Any]:
+        """The fit at every strength, as `GAMLSSRegressor.path` gives it."""
+        with self._lock:
+            return reports.path(self._core, 0)
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """A table of what each feature adds to the prediction."""
+        with self._lock:
+            return reports.contributions(self._core, 0, self._examine(x)[0], decimals)
