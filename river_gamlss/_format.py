@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-VERSION = 1
+VERSION = 2
 
 State = dict[str, Any]
 
+
+def _from_format_1(cls: type, state: State) -> State:
+    """A class whose state has changed since says how, in a class method of this name."""
+    return getattr(cls, "_from_format_1", dict)(state)
+
+
 # The step under key n turns a component's state of format n into that of format n + 1.
-MIGRATIONS: dict[int, Callable[[type, State], State]] = {}
+MIGRATIONS: dict[int, Callable[[type, State], State]] = {1: _from_format_1}
 
 
 def migrate(cls: type, state: State) -> State:

@@ -1,8 +1,4 @@
-"""River metrics that score a forecast's whole distribution.
-
-Each takes what `predict_one` returns, a bare predictive distribution or a `river.proba.Gaussian`.
-They take weights, add to River's regression metrics with `+`, and work in `utils.Rolling`.
-"""
+"""Scores of a predictive distribution for one target."""
 
 from __future__ import annotations
 
@@ -15,10 +11,8 @@ from typing import Any
 import numpy as np
 from river.metrics.base import RegressionMetric
 
-from ._base import Component
+from .._base import Component
 from ._exact_mean import ExactMean
-
-__all__ = ["CRPS", "Coverage", "IntervalScore", "LogScore", "Pinball"]
 
 
 class _MeanScore(RegressionMetric, Component):

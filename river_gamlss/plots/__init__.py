@@ -1,0 +1,18 @@
+"""Pictures of forecasts and models. They need matplotlib: `pip install "river_gamlss[plots]"`.
+
+Each draws on the `ax` it is given, or on a new figure, and returns the `Axes`.
+"""
+
+from ._calibration import coverage, pit_histogram, worm
+from ._forecasts import fan_chart
+from ._terms import coefficients, effect, path
+
+__all__ = [
+    "coefficients",
+    "coverage",
+    "effect",
+    "fan_chart",
+    "path",
+    "pit_histogram",
+    "worm",
+]

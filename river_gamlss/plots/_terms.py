@@ -1,0 +1,144 @@
+"""What a model has learned."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _arguments
+from ._drawing import (
+    GUIDE,
+    MOST_DOTS,
+    add_legend,
+    axes_or_new,
+    draw_curves,
+    label_time,
+    model_with,
+    times_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def coefficients(
+    history: Mapping[Any, Mapping[Any, Any]] | Iterable[Mapping[Any, Any]],
+    parameter: str = "mu",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """One parameter's coefficients over time. The ten largest are named.
+
+    Parameters
+    ----------
+    history
+        What `model.coefficients` was as the model learned: a list, or a dict by time.
+    parameter
+        Whose coefficients to show. A `LinearRegressor`'s count as mu's.
+    ax
+        Where to draw.
+    """
+    by_time = dict(history.items() if isinstance(history, Mapping) else enumerate(history))
+    if not by_time or not all(isinstance(entry, Mapping) for entry in by_time.values()):
+        raise ValueError("history must be a list of model.coefficients, or a dict of them by time.")
+    rows = []
+    for entry in by_time.values():
+        is_nested = any(isinstance(value, Mapping) for value in entry.values())
+        by_parameter = entry if is_nested else {"mu": entry}
+        _arguments.choice("parameter", parameter, by_parameter)
+        rows.append(by_parameter[parameter])
+    names = dict.fromkeys(name for row in rows for name in row)
+    curves = {name: np.array([row.get(name, 0.0) for row in rows]) for name in names}
+    ax = axes_or_new(ax)
+    add_legend(ax, draw_curves(ax, times_of(list(by_time)), curves))
+    label_time(ax, None)
+    ax.set_ylabel(f"coefficient in {parameter}")
+    return ax
+
+
+def path(model: Any, parameter: str = "mu", *, ax: Axes | None = None) -> Axes:
+    """A parameter's coefficients as the penalty weakens, with the strength in use marked.
+
+    Parameters
+    ----------
+    model
+        A `GAMLSSRegressor` or a `LinearRegressor`, or a pipeline that ends in one.
+    parameter
+        Whose path to show.
+    ax
+        Where to draw.
+    """
+    model = model_with(model, "path")
+    if hasattr(model, "distribution"):
+        found = model.path(parameter)
+    else:
+        _arguments.choice("parameter", parameter, ["mu"])
+        found = model.path()
+    strengths = found["strengths"]
+    if len(strengths) < 2 or not (strengths > 0).all():
+        raise ValueError(
+            f"{parameter} has no path. That takes features, rows to learn from and a solver that "
+            "selects its strength, such as Lasso()."
+        )
+    ax = axes_or_new(ax)
+    named = draw_curves(ax, strengths, found["coefficients"])
+    chosen = ax.axvline(strengths[found["chosen"]], label="chosen", **GUIDE)
+    ax.set(xscale="log", xlabel="strength of the penalty")
+    ax.xaxis.set_inverted(True)
+    ax.set_ylabel(f"coefficient in {parameter}")
+    add_legend(ax, [*named, chosen])
+    return ax
+
+
+def effect(
+    model: Any,
+    feature: Hashable,
+    grid: Any,
+    *,
+    parameter: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """What a feature adds to each parameter's predictor, on the scale of that parameter's link.
+
+    Parameters
+    ----------
+    model
+        A `GAMLSSRegressor`, or a pipeline that ends in one.
+    feature
+        The feature's name.
+    grid
+        Its values to draw at, as they reach the model. The data's own column will do.
+    parameter
+        Show only this one, as where the parameters' scales are far apart.
+    ax
+        Where to draw.
+    """
+    model = model_with(model, "effect")
+    values = np.asarray(grid, dtype=float)
+    values = np.unique(values[np.isfinite(values)])
+    if len(values) < 2:
+        raise ValueError("grid must have at least two different values of the feature.")
+    if len(values) > MOST_DOTS:
+        values = np.linspace(values[0], values[-1], MOST_DOTS)
+    names = list(model.coefficients)
+    curves = {}
+    for name in names if parameter is None else [parameter]:
+        try:
+            curves[name] = model.effect(name, feature, values)
+        except ValueError:
+            if parameter is not None:
+                raise
+    if not curves:
+        raise ValueError(f"{feature!r} is not among the features of any parameter.")
+    ax = axes_or_new(ax)
+    ax.axhline(0, **GUIDE)
+    for name, curve in curves.items():
+        k = names.index(name)
+        link = type(model.distribution._links[k]).__name__
+        ax.plot(values, curve, color=f"C{k}", label=f"{name} ({link} link)")
+    ax.set_xlabel(str(feature), parse_math=False, usetex=False)
+    ax.set_ylabel("effect on the predictor")
+    ax.legend(frameon=False)
+    return ax
