@@ -1,4 +1,4 @@
-"""What counts as a number: the rules for features, targets and weights, in dicts and frames."""
+"""What counts as a number, a frame, a target and a weight."""
 
 from __future__ import annotations
 
@@ -6,13 +6,44 @@ import decimal
 import math
 import numbers
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
+from .._native.rows import LARGEST
+
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
 PLAIN_TYPES = frozenset({float, int, bool, *(np.dtype(code).type for code in "?bBhHiIlLqQefd")})
+
+
+class Labelled:
+    """Marks a value from a frame's categorical column, which otherwise acts as it did."""
+
+    __slots__ = ()
+
+
+class TextLabel(Labelled, str):
+    __slots__ = ()
+
+
+class WholeLabel(Labelled, int):
+    __slots__ = ()
+
+
+class RealLabel(Labelled, float):
+    __slots__ = ()
+
+
+def labelled(value: Any) -> Any:
+    number = to_float(value)
+    if number != number or value is getattr(sys.modules.get("pandas"), "NaT", None):
+        return None
+    if number is None:
+        return TextLabel(value)
+    if isinstance(value, bool | np.bool_):
+        return value
+    return WholeLabel(value) if isinstance(value, numbers.Integral) else RealLabel(number)
 
 
 def in_fixed_order(names: Iterable[Hashable]) -> list[Hashable]:
@@ -31,7 +62,7 @@ def to_float(value: Any) -> float | None:
             return math.inf
     if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
         return math.nan
-    return None
+    return math.nan if value is np.ma.masked else None
 
 
 def feature_value(name: Hashable, value: Any, largest: float, place: str = "") -> float:
@@ -60,22 +91,96 @@ def target_value(y: Any, place: str = "") -> float:
     return number
 
 
+def is_weight(weights: Any) -> Any:
+    return (weights >= 0) & (weights <= np.float64(LARGEST))
+
+
+def weight_value(w: Any, place: str = "") -> float:
+    number = to_float(w)
+    if number is None or not is_weight(number):
+        raise ValueError(f"The weight is {w}{place}, but must be finite and not negative.")
+    return number
+
+
+def targets_of(y: Any, count: int) -> np.ndarray:
+    """One number for each of `count` rows, and NaN for a missing one, which is not refused here."""
+    require_one_a_row("y", y, count)
+    return column_of(y, target_value)
+
+
+def weights_of(w: Any, count: int) -> np.ndarray:
+    """One valid weight for each of `count` rows, from None, one number or one for each."""
+    if w is None or isinstance(w, numbers.Number):
+        return np.broadcast_to(weight_value(1.0 if w is None else w), count)
+    require_one_a_row("w", w, count)
+    weights = column_of(w, weight_value)
+    require_all(is_weight(weights), weights, weight_value)
+    return weights
+
+
+def require_all(is_valid: np.ndarray, column: np.ndarray, refuse: Callable[..., Any]) -> None:
+    """Have `refuse(value, place)` raise its error for the first value that is not valid."""
+    if not is_valid.all():
+        row = int(np.argmin(is_valid))
+        refuse(column[row], in_row(row))
+
+
+def is_matrix(X: Any) -> bool:
+    return isinstance(X, np.ndarray) and X.ndim == 2
+
+
 def frame_of(X: Any) -> Any:
+    """As a narwhals frame. For a 2-D array, that takes pandas."""
     import narwhals.stable.v2 as nw
 
+    if is_matrix(X):
+        import pandas as pd
+
+        X = pd.DataFrame(X)
     frame = nw.from_native(X, eager_only=True, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
+        found = f"{X.ndim}-D array" if isinstance(X, np.ndarray) else type(X).__name__
         raise TypeError(
-            f"X must be a pandas, polars or pyarrow data frame, not a {type(X).__name__}."
+            f"X must be a pandas, polars or pyarrow data frame or a 2-D array, not a {found}."
         )
     return frame
 
 
 def require_one_a_row(name: str, values: Any, count: int) -> None:
-    if not hasattr(values, "__len__") or len(getattr(values, "shape", "1")) != 1:
-        raise TypeError(f"{name} must be a series or a sequence, with one value for each row.")
+    # These have a length, but iterating gives keys, no order, or characters.
+    is_sequence = not isinstance(values, Mapping | Set | str | bytes | bytearray)
+    if not is_sequence or not hasattr(values, "__len__") or len(getattr(values, "shape", "1")) != 1:
+        raise TypeError(
+            f"{name} must be a series or a sequence, with one value for each row, not a "
+            f"{type(values).__name__}."
+        )
     if len(values) != count:
         raise ValueError(f"X has {count} rows, but {name} has {len(values)}.")
+
+
+def _series_of(values: Any) -> Any:
+    import narwhals.stable.v2 as nw
+
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None and isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])
+    return nw.from_native(values, series_only=True, pass_through=True)
+
+
+def numbers_of(values: Any) -> np.ndarray | None:
+    """A series or array of a numeric type as an array, with NaN for nulls. Otherwise None."""
+    import narwhals.stable.v2 as nw
+
+    values = _series_of(values)
+    if isinstance(values, nw.Series):
+        dtype = values.dtype
+        if dtype == nw.Unknown:  # as pandas' sparse columns are
+            values = np.asarray(values.to_native())
+        elif dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean:
+            values = values.to_numpy()
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "biuf" or values.ndim != 1:
+        return None
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
 
 
 def column_of(values: Any, convert: Callable[[Any, str], float]) -> np.ndarray:
@@ -83,16 +188,12 @@ def column_of(values: Any, convert: Callable[[Any, str], float]) -> np.ndarray:
 
     What is not plainly numeric goes through `convert(value, place)`, which may refuse it.
     """
-    import narwhals.stable.v2 as nw
-
-    series = nw.from_native(values, series_only=True, pass_through=True)
-    if isinstance(series, nw.Series):
-        dtype = series.dtype
-        is_plain = dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean
-        values = series.to_numpy() if is_plain else series.to_list()
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf" and values.ndim == 1:
-        return values
-    return np.array([convert(value, in_row(i)) for i, value in enumerate(values)], dtype=float)
+    column = numbers_of(values)
+    if column is not None:
+        return column
+    values = _series_of(values)
+    cells = values.to_list() if hasattr(values, "to_list") else values
+    return np.array([convert(value, in_row(i)) for i, value in enumerate(cells)], dtype=float)
 
 
 def feature_column(name: Hashable, series: Any, largest: float) -> np.ndarray:

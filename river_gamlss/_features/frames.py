@@ -1,0 +1,69 @@
+"""The columns and rows of a data frame of any library, or of a 2-D array."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from . import calendar, inputs
+from .values import DURATION, NUMBER, TIME
+
+
+def columns_of(X: Any) -> dict[Hashable, Any]:
+    """By name. An array's columns are numbered."""
+    if inputs.is_matrix(X):
+        return dict(enumerate(X.T if np.ma.isMaskedArray(X) else np.asarray(X).T))
+    return {series.name: series for series in inputs.frame_of(X).iter_columns()}
+
+
+def length_of(X: Any) -> int:
+    return len(X if inputs.is_matrix(X) else inputs.frame_of(X))
+
+
+def rows_of(X: Any) -> Iterator[dict[Hashable, Any]]:
+    """Dicts that a model reads as it would the frame: a categorical column stays one."""
+    columns = {name: objects_of(series) for name, series in columns_of(X).items()}
+    rows = zip(*columns.values(), strict=True) if columns else itertools.repeat((), length_of(X))
+    return (dict(zip(columns, row, strict=True)) for row in rows)
+
+
+def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
+    """Of the frame's own kind and with its index, or for an array an array."""
+    from river.utils import dataframe
+
+    values = np.ascontiguousarray(values)
+    if inputs.is_matrix(X):
+        return values
+    return dataframe.to_native_series(values, name=name, like=inputs.frame_of(X))
+
+
+def cells_of(series: Any) -> tuple[str | None, Any]:
+    """A column's kind and its numbers where its type settles those, or None and its objects."""
+    import narwhals.stable.v2 as nw
+
+    numbers = inputs.numbers_of(series)
+    if numbers is not None:
+        return NUMBER, numbers
+    times = series
+    if isinstance(series, nw.Series) and series.dtype in (nw.Datetime, nw.Date, nw.Duration):
+        is_zoned = getattr(series.dtype, "time_zone", None)
+        times = (series.dt.replace_time_zone(None) if is_zoned else series).to_numpy()
+    if type(times) is np.ndarray and times.dtype.kind in "Mm":
+        return TIME if times.dtype.kind == "M" else DURATION, calendar.seconds_in(times)
+    return None, objects_of(series)
+
+
+def objects_of(series: Any) -> list[Any]:
+    import narwhals.stable.v2 as nw
+
+    if not isinstance(series, nw.Series):
+        # NumPy's `tolist` would make integers of times in nanoseconds.
+        return list(series) if series.dtype.kind in "Mm" else series.tolist()
+    cells = series.to_list()
+    if series.dtype not in (nw.Categorical, nw.Enum):
+        return cells
+    labels = {cell: inputs.labelled(cell) for cell in set(cells)}
+    return [labels[cell] for cell in cells]

@@ -1,0 +1,212 @@
+"""Each feature's kind and each category's levels, which turn raw rows into floats."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import frames, text, values
+from .inputs import Labelled, in_row
+from .values import CATEGORY, NUMBER
+
+# A category keeps this many levels, so that a column of identifiers cannot fill the memory.
+MOST_LEVELS = 100_000
+# The code of a level that is not kept.
+NO_LEVEL = -1
+
+
+class News:
+    """What reading came across that the schema does not have yet."""
+
+    __slots__ = ("declared", "kinds", "levels", "messages")
+
+    def __init__(self) -> None:
+        self.kinds: dict[Hashable, str] = {}
+        self.levels: dict[Hashable, dict[Any, int]] = {}
+        self.declared: list[Hashable] = []
+        self.messages: list[str] = []
+
+
+class Schema:
+    """Reads a feature as one float, and NaN if it is unknown.
+
+    A number is itself, a duration its seconds, a date its seconds on the local clock (see
+    `calendar`), and a level its code: 0, 1, 2... in the order of first appearance. Reading changes
+    nothing. What is new comes back as `News`, to `adopt` once the row is sure to be learned.
+
+    Examples
+    --------
+    >>> schema = Schema(categorical=["store"])
+    >>> row, news = schema.read({"store": 17, "sky": "rain", "temp": 3, "wind": ""})
+    >>> row
+    {'store': 0.0, 'sky': 0.0, 'temp': 3.0, 'wind': nan}
+    >>> warnings = schema.adopt(news)
+    >>> schema.kinds
+    {'store': 'category', 'sky': 'category', 'temp': 'number'}
+    """
+
+    def __init__(
+        self, categorical: Iterable[Hashable] | None = None, largest: float = sys.float_info.max
+    ) -> None:
+        self.largest = largest
+        # The categories whose levels may look like anything.
+        self.declared = dict.fromkeys(categorical or ())
+        self.kinds: dict[Hashable, str] = {}
+        self.levels: dict[Hashable, dict[Any, int]] = {}
+        self._spellings: dict[Hashable, dict[str, Any]] = {}
+
+    def read(self, x: Mapping[Any, Any], only: Any = None) -> tuple[dict[Hashable, float], News]:
+        """A dict's features, or those of them that are in `only`."""
+        if not hasattr(x, "items"):
+            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+        row, news, kinds, largest = {}, News(), self.kinds, self.largest
+        for name, value in x.items():
+            if only is not None and name not in only:
+                continue
+            is_plain = type(value) is float and kinds.get(name) == NUMBER and abs(value) <= largest
+            row[name] = value if is_plain else self._float(name, value, news)
+        return row, news
+
+    def read_frame(
+        self, X: Any, only: Any = None, counts: np.ndarray | None = None
+    ) -> tuple[dict[Hashable, np.ndarray], News]:
+        """A frame's columns as numeric arrays, which may be the frame's own.
+
+        Rows where `counts` is False, such as those without weight, bring no news.
+        """
+        columns, news = {}, News()
+        for name, series in frames.columns_of(X).items():
+            if only is None or name in only:
+                columns[name] = self._column(name, series, news, counts)
+        return columns, news
+
+    def adopt(self, news: News) -> list[str]:
+        """Take over what the latest reading found. Returns warnings, which may repeat."""
+        messages = news.messages
+        self.kinds.update(news.kinds)
+        self.declared.update(dict.fromkeys(news.declared))
+        for name, levels in news.levels.items():
+            self.levels.setdefault(name, {}).update(levels)
+            spellings = self._spellings.setdefault(name, {})
+            for level in levels:
+                twin = spellings.setdefault(text.folded(level), level)
+                if twin is not level:
+                    messages.append(
+                        f"Feature {name!r} has the levels {twin!r} and {level!r}, which are "
+                        "learned apart. If they mean the same, spell them the same."
+                    )
+        return messages
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "kinds": dict(self.kinds),
+            "declared": list(self.declared),
+            "levels": {name: list(levels) for name, levels in self.levels.items()},
+        }
+
+    def fill(self, dumped: dict[str, Any]) -> None:
+        """Become what was dumped."""
+        self.kinds, self.declared, self.levels, self._spellings = {}, {}, {}, {}
+        news = News()
+        news.kinds, news.declared = dumped["kinds"], dumped["declared"]
+        for name, levels in dumped["levels"].items():
+            news.levels[name] = {level: code for code, level in enumerate(levels)}
+        self.adopt(news)
+
+    def _float(self, name: Hashable, value: Any, news: News, row: int | None = None) -> float:
+        known = self.kinds.get(name) or news.kinds.get(name)
+        is_declared = name in self.declared or name in news.declared
+        kind, content = values.classify(value, known, is_declared)
+        if kind is None and content is not None:
+            return math.nan
+        place = "" if row is None else in_row(row)
+        if kind is None or known not in (None, kind):
+            raise values.refusal(name, value, place, known if kind else None)
+        if kind == CATEGORY:
+            if not is_declared and type(value) not in (str, np.str_):
+                is_declared = isinstance(value, Labelled) or not isinstance(value, str)
+                news.declared += [name] * is_declared
+            content = float(self._code(name, content, is_declared, news, place))
+        elif abs(content) > self.largest:
+            raise values.too_large(name, content, place)
+        if known is None:
+            news.kinds[name] = kind
+        return content
+
+    def _code(self, name: Hashable, level: Any, is_declared: bool, news: News, place: str) -> int:
+        old = self.levels.get(name, {})
+        if level in old:
+            return old[level]
+        new = news.levels.setdefault(name, {})
+        if level in new:
+            return new[level]
+        if not is_declared and (reason := values.unparsed(name, level)):
+            # Among words, as in "few", "4" and "many", digits are one more name.
+            if not (level.strip().isdigit() and any(map(text.is_word, old or new))):
+                raise TypeError(f"Feature {name!r} is {level!r}{place}, {reason}")
+            news.messages.append(
+                f"Feature {name!r} has both words and digits, and all are taken as levels of a "
+                f"category. If it is a number, parse it. If not, pass categorical=[{name!r}]."
+            )
+        if len(old) + len(new) >= MOST_LEVELS:
+            news.messages.append(
+                f"Feature {name!r} has more than {MOST_LEVELS:,} levels. Further ones are forecast "
+                "as unseen levels. If it identifies the row, drop it with compose.Discard."
+            )
+            return NO_LEVEL
+        new[level] = len(old) + len(new)
+        return new[level]
+
+    def _column(self, name: Hashable, series: Any, news: News, counts: Any) -> np.ndarray:
+        kind, cells = frames.cells_of(series)
+        if kind is not None and name not in self.declared:
+            is_known = cells == cells
+            if self.kinds.get(name, kind) == kind or not is_known.any():
+                self._require_computable(name, cells)
+                if (
+                    name not in self.kinds
+                    and (is_known if counts is None else is_known & counts).any()
+                ):
+                    news.kinds[name] = kind
+                return cells
+        if kind is not None:
+            cells = frames.objects_of(series)
+        column = np.empty(len(cells))
+        if counts is None:
+            self._fill(column, name, cells, range(len(cells)), news)
+        else:
+            self._fill(column, name, cells, np.flatnonzero(counts).tolist(), news)
+            aside = News()
+            aside.kinds, aside.declared = dict(news.kinds), list(news.declared)
+            aside.levels = {name: dict(news.levels.get(name, {}))}
+            self._fill(column, name, cells, np.flatnonzero(~counts).tolist(), aside)
+            if aside.levels[name]:
+                kept = len(self.levels.get(name, ())) + len(news.levels.get(name, ()))
+                column[column >= kept] = NO_LEVEL
+        return column
+
+    def _fill(
+        self, column: np.ndarray, name: Hashable, cells: list[Any], rows: Any, news: News
+    ) -> None:
+        floats, seen = [], {}
+        for row in rows:
+            cell = cells[row]
+            # Equal times may be on different clocks, and other things may have no hash.
+            if not isinstance(cell, str | int):
+                floats.append(self._float(name, cell, news, row))
+                continue
+            if cell not in seen:
+                seen[cell] = self._float(name, cell, news, row)
+            floats.append(seen[cell])
+        column[slice(None) if isinstance(rows, range) else rows] = floats
+
+    def _require_computable(self, name: Hashable, column: np.ndarray) -> None:
+        if column.dtype.kind == "f" and len(column):
+            extremes = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
+            if max(-extremes[0], extremes[1]) > self.largest:
+                row = int(np.argmax(np.abs(column.astype(float)) > self.largest))
+                raise values.too_large(name, float(column[row]), in_row(row))
