@@ -2,73 +2,83 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._native.rows import FEATURES, TARGET, WEIGHT
-from . import inputs
+from . import frames, terms
 from .design import Design
+from .encoder import Encoder, in_design_order
 
 # Small enough to stay in the processor's cache, and to let Ctrl-C in between chunks.
 CHUNK_CELLS = 1 << 16
 
 
 class Batch:
-    def __init__(self, X: Any, design: Design, largest: float) -> None:
-        self.frame = inputs.frame_of(X)
-        self.new = design.new_among(self.frame.columns)
-        self._features = {
-            series.name: inputs.feature_column(series.name, series, largest)
-            for series in self.frame.iter_columns()
-            if design.takes_new or series.name in design.index
-        }
-        self._labels: dict[int, np.ndarray] = {}
-        self.has_weight = False
+    """With targets and weights it is to be learned, and without them to be forecast."""
+
+    def __init__(
+        self,
+        X: Any,
+        encoder: Encoder,
+        design: Design,
+        targets: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
+    ) -> None:
+        self._X, self._encoder, self._length = X, encoder, frames.length_of(X)
+        self.keys = dict.fromkeys(frames.names_of(X))
+        self._labels = {} if weights is None else {TARGET: targets, WEIGHT: weights}
+        self._counts = None if weights is None or weights.all() else weights > 0
+        self.has_weight = weights is not None and bool(weights.any())
+        only = None if design.takes_new else design.index
+        self._features, self.news = encoder.schema.read_frame(X, only, self._counts)
+        kinds = encoder.expanded(design, self.news)
+        self._kinds = {name: kind for name, kind in kinds.items() if name in self._features}
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return self._length
 
-    def column(
-        self,
-        name: str,
-        values: Any,
-        convert: Callable[[Any, str], float],
-        is_valid: Callable[[np.ndarray], np.ndarray],
-    ) -> np.ndarray:
-        """Targets or weights, one a row. `convert` raises the error for what is not valid."""
-        if name == "w" and isinstance(values, numbers.Number):
-            return np.broadcast_to(convert(values, ""), len(self))
-        inputs.require_one_a_row(name, values, len(self))
-        column = inputs.column_of(values, convert)
-        valid = is_valid(column)
-        if not valid.all():
-            row = int(np.argmin(valid))
-            convert(column[row], inputs.in_row(row))
-        return column
+    def arrivals(self, design: Design) -> dict[int, list[Hashable]]:
+        """In order, the rows that bring names the design does not have, and those names."""
+        counted = np.arange(len(self)) if self._counts is None else np.flatnonzero(self._counts)
+        first_rows = dict.fromkeys(self._features, int(counted[0]))
+        for name, kind in self._kinds.items():
+            rows = counted[~np.isnan(self._features[name][counted])]
+            for group, numbers, weights in terms.shares(kind, self._features[name][rows]):
+                has_share = np.broadcast_to(weights, rows.shape) > 0
+                found, firsts = np.unique(numbers[has_share], return_index=True)
+                for number, row in zip(found, rows[has_share][firsts].tolist(), strict=True):
+                    if term := self._encoder.term(name, group, int(number), self.news):
+                        first_rows[term] = min(row, first_rows.get(term, row))
+        by_row: dict[int, list[Hashable]] = {int(counted[0]): []}
+        for name, row in first_rows.items():
+            if name not in design.index:
+                by_row.setdefault(row, []).append(name)
+        return {row: in_design_order(by_row[row]) for row in sorted(by_row)}
 
-    def label(self, targets: np.ndarray, weights: np.ndarray) -> None:
-        self._labels = {TARGET: targets, WEIGHT: weights}
-        self.has_weight = bool(weights.any())
-
-    def chunks(self, width: int, start: int = 0, stop: int = -1) -> Iterator[tuple[int, int]]:
-        stop = len(self) if stop < 0 else stop
-        size = max(min(CHUNK_CELLS // width, len(self) // 4), 64)
+    def chunks(self, design: Design, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        size = max(min(CHUNK_CELLS // (FEATURES + len(design.index)), len(self) // 4), 64)
         return ((first, min(first + size, stop)) for first in range(start, stop, size))
 
     def pack(self, design: Design, start: int, stop: int) -> np.ndarray:
         rows = np.zeros((stop - start, FEATURES + len(design.index)))
-        for position, values in self._labels.items():
-            rows[:, position] = values[start:stop]
+        for position, labels in self._labels.items():
+            rows[:, position] = labels[start:stop]
         for name, values in self._features.items():
-            if name in design.index:
+            if name in self._kinds and name in design.index:
+                self._spread(rows[:, FEATURES:], design, name, values[start:stop])
+            elif name in design.index:
                 rows[:, FEATURES + design.index[name]] = values[start:stop]
         return rows
 
-    def series(self, values: np.ndarray) -> Any:
-        """Of the frame's own kind, and with its index."""
-        from river.utils import dataframe
+    def _spread(self, out: np.ndarray, design: Design, name: Hashable, values: np.ndarray) -> None:
+        out[:, design.index[name]] = 0.0 * values + 0.0
+        places = self._encoder.places(design, name)
+        for group, numbers, weights in terms.shares(self._kinds[name], values):
+            for number, place in places.get(group, {}).items():
+                np.copyto(out[:, place], weights, where=numbers == number)
 
-        return dataframe.to_native_series(np.ascontiguousarray(values), name=None, like=self.frame)
+    def series(self, values: np.ndarray) -> Any:
+        return frames.series_like(self._X, values)

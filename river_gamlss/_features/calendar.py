@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def month(seconds: Any) -> Any:
     return months
 
 
+@functools.lru_cache(maxsize=64)
 def _month_of_day(day: float) -> float:
     # The calendar repeats every 400 years, so any day has a twin that `datetime` can hold.
     date = datetime.date.fromordinal(_EPOCH + int(day) % 146_097)

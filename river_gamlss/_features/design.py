@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..splines import Basis
 from .inputs import in_fixed_order
+from .terms import Term
 
 
 class Column(NamedTuple):
@@ -16,9 +17,13 @@ class Column(NamedTuple):
     source: int
     # Its position in the feature's basis, if that has one.
     part: int | None = None
+    # The level or the point in a cycle that it stands for, if the feature is no number.
+    term: Term | None = None
 
     @property
     def name(self) -> Hashable:
+        if self.term is not None:
+            return f"{self.feature}[{self.term.level}]"
         return self.feature if self.part is None else f"{self.feature}[{self.part}]"
 
 
@@ -35,6 +40,7 @@ class Design:
     def __post_init__(self) -> None:
         self.takes_new = any(selection is None for selection in self.selections)
         self.index: dict[Hashable, int] = {}
+        self.terms: dict[Hashable, list[Term]] = {}
         self.columns: list[list[Column]] = [[] for _ in self.selections]
         self.spline_start: dict[Hashable, int] = {}
         self.n_spline_columns = 0
@@ -48,14 +54,16 @@ class Design:
     def extend(self, names: Sequence[Hashable]) -> None:
         added: list[list[Column]] = [[] for _ in self.selections]
         for position, name in enumerate(names, len(self.index)):
+            feature = name.feature if type(name) is Term else name
             for columns, selection in zip(added, self.selections, strict=True):
-                is_used = name not in self.offsets if selection is None else name in selection
+                is_used = feature not in self.offsets if selection is None else feature in selection
                 if is_used:
                     columns.extend(self._columns_of(name, position))
         widest = max(len(old) + len(new) for old, new in zip(self.columns, added, strict=True))
         if widest > self.max_columns:
+            last = names[-1].feature if type(names[-1]) is Term else names[-1]
             raise ValueError(
-                f"Adding {names[-1]!r} makes {widest} design columns, more than max_features="
+                f"Adding {last!r} makes {widest} design columns, more than max_features="
                 f"{self.max_columns}, and memory and time grow with their square. If keys keep "
                 "appearing, such as encoded identifiers, drop them with compose.Discard, bound "
                 "them with preprocessing.FeatureHasher, or name the features to use. Otherwise "
@@ -64,22 +72,27 @@ class Design:
         self.index.update((name, i) for i, name in enumerate(names, len(self.index)))
         for old, new in zip(self.columns, added, strict=True):
             old.extend(new)
+        self._list_terms(names)
 
     def truncate(self, count: int) -> None:
         """Take back the latest `extend`."""
         self.index = dict(list(self.index.items())[:count])
         for columns in self.columns:
-            columns[:] = [column for column in columns if column.feature in self.index]
+            columns[:] = [c for c in columns if (c.term or c.feature) in self.index]
+        self.terms = {}
+        self._list_terms(self.index)
 
-    def new_among(self, names: Iterable[Hashable]) -> list[Hashable]:
-        if not self.takes_new:
-            return []
-        return in_fixed_order(name for name in names if name not in self.index)
+    def _list_terms(self, names: Iterable[Hashable]) -> None:
+        for name in names:
+            if type(name) is Term:
+                self.terms.setdefault(name.feature, []).append(name)
 
     def source_of(self, feature: Hashable | None) -> int:
         return -1 if feature is None else self.n_spline_columns + self.index[feature]
 
     def _columns_of(self, feature: Hashable, position: int) -> list[Column]:
+        if type(feature) is Term:
+            return [Column(feature.feature, self.n_spline_columns + position, term=feature)]
         if feature not in self.splines:
             return [Column(feature, self.n_spline_columns + position)]
         parts = range(self.splines[feature]._n_columns())

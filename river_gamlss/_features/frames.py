@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,10 @@ def columns_of(X: Any) -> dict[Hashable, Any]:
     if inputs.is_matrix(X):
         return dict(enumerate(X.T if np.ma.isMaskedArray(X) else np.asarray(X).T))
     return {series.name: series for series in inputs.frame_of(X).iter_columns()}
+
+
+def names_of(X: Any) -> Iterable[Hashable]:
+    return range(X.shape[1]) if inputs.is_matrix(X) else inputs.frame_of(X).columns
 
 
 def length_of(X: Any) -> int:
@@ -38,6 +42,15 @@ def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
     if inputs.is_matrix(X):
         return values
     return dataframe.to_native_series(values, name=name, like=inputs.frame_of(X))
+
+
+def cells_in(grid: Any) -> tuple[list[Any], tuple[int, ...]]:
+    """The values of a series, an array, a list or a single value, and its shape."""
+    series = inputs.series_of(grid)
+    if hasattr(series, "to_native"):
+        return objects_of(series), (len(series),)
+    array = grid if isinstance(grid, np.ndarray) else np.array(grid, dtype=object)
+    return objects_of(array.ravel()), array.shape
 
 
 def cells_of(series: Any) -> tuple[str | None, Any]:

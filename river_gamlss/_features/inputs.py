@@ -65,22 +65,6 @@ def to_float(value: Any) -> float | None:
     return math.nan if value is np.ma.masked else None
 
 
-def feature_value(name: Hashable, value: Any, largest: float, place: str = "") -> float:
-    number = to_float(value)
-    if number is None:
-        raise TypeError(
-            f"Feature {name!r} is {value!r}{place}, which is not a number. Encode categories with "
-            "preprocessing.OneHotEncoder, parse text with converters= in stream.iter_csv, or drop "
-            "the feature with compose.Discard."
-        )
-    if abs(number) > largest:
-        raise ValueError(
-            f"Feature {name!r} is {number!r}{place}, which is too large to compute with. Pass None "
-            "for an unknown value, or clip the feature."
-        )
-    return number
-
-
 def target_value(y: Any, place: str = "") -> float:
     number = to_float(y)
     if number is None:
@@ -158,7 +142,7 @@ def require_one_a_row(name: str, values: Any, count: int) -> None:
         raise ValueError(f"X has {count} rows, but {name} has {len(values)}.")
 
 
-def _series_of(values: Any) -> Any:
+def series_of(values: Any) -> Any:
     import narwhals.stable.v2 as nw
 
     arrow = sys.modules.get("pyarrow")
@@ -171,7 +155,7 @@ def numbers_of(values: Any) -> np.ndarray | None:
     """A series or array of a numeric type as an array, with NaN for nulls. Otherwise None."""
     import narwhals.stable.v2 as nw
 
-    values = _series_of(values)
+    values = series_of(values)
     if isinstance(values, nw.Series):
         dtype = values.dtype
         if dtype == nw.Unknown:  # as pandas' sparse columns are
@@ -191,19 +175,9 @@ def column_of(values: Any, convert: Callable[[Any, str], float]) -> np.ndarray:
     column = numbers_of(values)
     if column is not None:
         return column
-    values = _series_of(values)
+    values = series_of(values)
     cells = values.to_list() if hasattr(values, "to_list") else values
     return np.array([convert(value, in_row(i)) for i, value in enumerate(cells)], dtype=float)
-
-
-def feature_column(name: Hashable, series: Any, largest: float) -> np.ndarray:
-    column = column_of(series, lambda value, place: feature_value(name, value, largest, place))
-    if column.dtype.kind == "f" and len(column):
-        extremes = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
-        if max(-extremes[0], extremes[1]) > largest:
-            row = int(np.argmax(np.abs(column.astype(float)) > largest))
-            feature_value(name, column[row], largest, in_row(row))
-    return column
 
 
 def in_row(position: int) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import frames, text, values
-from .inputs import Labelled, in_row
+from .inputs import Labelled, in_fixed_order, in_row
 from .values import CATEGORY, NUMBER
 
 # A category keeps this many levels, so that a column of identifiers cannot fill the memory.
@@ -102,10 +102,11 @@ class Schema:
         return messages
 
     def dump(self) -> dict[str, Any]:
+        """The same whichever of a batch's rows first made each feature known."""
         return {
-            "kinds": dict(self.kinds),
-            "declared": list(self.declared),
-            "levels": {name: list(levels) for name, levels in self.levels.items()},
+            "kinds": {name: self.kinds[name] for name in in_fixed_order(self.kinds)},
+            "declared": in_fixed_order(self.declared),
+            "levels": {name: list(self.levels[name]) for name in in_fixed_order(self.levels)},
         }
 
     def fill(self, dumped: dict[str, Any]) -> None:

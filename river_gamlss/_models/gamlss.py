@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _arguments
+from .._engine import effects, reports
 from .._engine import health as _health
-from .._engine import reports
 from .._engine.calls import FORECAST_SIZE
 from .._engine.core import Blueprint
 from .._engine.settings import IRLS
-from .._features.batches import Batch
+from .._features import frames
+from .._features.values import NUMBER
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
-from .._native.rows import FEATURES
 from ..distributions import Family, Normal
 from ..solvers import Lasso, Solver
 from ..splines import Basis
-from .streaming import StreamingRegressor, _warn
+from . import telling
+from .arguments import own_copy, own_names
+from .streaming import StreamingRegressor
 from .summary import Summary, summarise
 
 
@@ -31,6 +33,10 @@ class GAMLSSRegressor(StreamingRegressor):
     It learns from the first row and needs no scaler. An absent key is 0, as elsewhere in River.
     None and NaN are unknown, and the feature's running mean stands in for them.
 
+    Text, enums and a frame's categorical columns are categories, whose levels are shrunk towards
+    their common mean by a learned amount. A date or a time gives the time of day, the weekday and
+    the time of year, on its own clock. A duration is its seconds.
+
     Parameters
     ----------
     distribution
@@ -38,6 +44,8 @@ class GAMLSSRegressor(StreamingRegressor):
     features
         "all" or a list of feature names for every parameter, or a dict of them by parameter. [] is
         the intercept alone. By default mu and sigma have all features, and nu and tau none.
+    categorical
+        The names of categories whose levels look like numbers or dates, such as a store's number.
     splines
         Feature name to a basis from `splines` that replaces its linear term.
     offset
@@ -77,7 +85,8 @@ class GAMLSSRegressor(StreamingRegressor):
         self,
         distribution: Family | None = None,
         *,
-        features: str | Mapping[str, str | Sequence[Any]] | None = None,
+        features: str | Sequence[Any] | Mapping[str, str | Sequence[Any]] | None = None,
+        categorical: Sequence[Any] | None = None,
         splines: Mapping[Any, Basis] | None = None,
         offset: Mapping[str, Any] | None = None,
         solver: Solver | Mapping[str, Solver] | None = None,
@@ -87,15 +96,16 @@ class GAMLSSRegressor(StreamingRegressor):
         max_features: int = 2000,
     ) -> None:
         self.distribution = Normal() if distribution is None else distribution
-        self.features = _own_copy(features)
-        self.splines = _own_copy(splines)
-        self.offset = _own_copy(offset)
-        self.solver = Lasso() if solver is None else _own_copy(solver)
-        self.forget = _own_copy(forget)
+        self.features = own_names(features)
+        self.categorical = own_names(categorical)
+        self.splines = own_copy(splines)
+        self.offset = own_copy(offset)
+        self.solver = Lasso() if solver is None else own_copy(solver)
+        self.forget = own_copy(forget)
         self.irls = IRLS() if irls is None else irls
         self.point = point
         self.max_features = max_features
-        self._build(self._blueprint())
+        self._build(self._blueprint(), self.categorical)
 
     def _blueprint(self) -> Blueprint:
         _arguments.instance("distribution", self.distribution, Family, "distributions.Normal()")
@@ -133,7 +143,7 @@ class GAMLSSRegressor(StreamingRegressor):
         )
 
     def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
-        """Learn the rows of a pandas, polars or pyarrow frame, or refuse them all.
+        """Learn the rows of a pandas, polars or pyarrow frame or a 2-D array, or refuse them all.
 
         By default this gives exactly what a `learn_one` loop gives. With `joint=True`, IRLS runs on
         the batch as a whole: a batch fit for a new model, and a mini-batch update later.
@@ -184,26 +194,9 @@ class GAMLSSRegressor(StreamingRegressor):
         with self._lock:
             batch = self._labelled(X, y, w)
             forecasts = np.empty((len(batch), FORECAST_SIZE))
-            messages = self._atomically(lambda: self._run_ahead(batch, forecasts, lead))
-        _warn(messages)
+            messages = self._atomically(lambda: self._learn_in_order(batch, forecasts, lead))
+        telling.warn(messages)
         return self._points(forecasts), self._predictive(forecasts.T.copy())
-
-    def _run_ahead(self, batch: Batch, forecasts: np.ndarray, lead: int) -> list[str]:
-        design, count, messages = self._core.design, len(batch), []
-        # The first row is not yet learned at these forecasts, and its features not yet known.
-        unseen = min(lead + 1, count)
-        first = self._forecast_batch(batch, 0, unseen)
-        if count:
-            self._core.add_features(batch.new)
-            self._core.meet(batch.frame.columns)
-        width, last = FEATURES + len(design.index), max(count - lead, 0)
-        for start, stop in batch.chunks(width, 0, last):
-            rows = batch.pack(design, start, stop + lead)
-            messages += self._learn_packed(rows, stop - start, forecasts[start + lead :], lead)
-        for start, stop in batch.chunks(width, last, count):
-            messages += self._learn_packed(batch.pack(design, start, stop), stop - start)
-        forecasts[:unseen] = first
-        return messages + _health.never_met(self._core)
 
     @property
     def coefficients(self) -> dict[str, dict[Hashable, float]]:
@@ -247,17 +240,23 @@ class GAMLSSRegressor(StreamingRegressor):
         The curve is on the scale of the link, and centred as the parameter's regression is: on
         the rows learned, with their IRLS weights.
         """
-        k, values = self._position(parameter), np.asarray(grid, dtype=float)
+        k = self._position(parameter)
         with self._lock:
             if all(column.feature != feature for column in self._core.design.columns[k]):
                 raise ValueError(f"{feature!r} is not among the features of {parameter}.")
+            if self._encoder.schema.kinds.get(feature, NUMBER) != NUMBER:
+                cells, shape = frames.cells_in(grid)
+                rows = np.array([self._examine({feature: cell}) for cell in cells])
+                rows = rows.reshape(len(cells), len(self._core.design.index))
+                return effects.effect(self._core, k, feature, rows).reshape(shape)
+            values = np.asarray(grid, dtype=float)
             return reports.effect(self._core, k, feature, values.ravel()).reshape(values.shape)
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """For each parameter, its value and a table of what each feature adds to its predictor."""
         family = self.distribution
         with self._lock:
-            values, theta = self._examine(x)[0], self._predict_row(x)
+            values, theta = self._examine(x), self._predict_row(x)
             return "\n\n".join(
                 f"{name} = {theta[k]:.{decimals}f}, through {family._links[k]!r}\n"
                 + reports.contributions(self._core, k, values, decimals)
@@ -268,14 +267,6 @@ class GAMLSSRegressor(StreamingRegressor):
         """For each parameter: link, active terms, degrees of freedom, strength, rows and health."""
         with self._lock:
             return summarise(self._core)
-
-
-def _own_copy(argument: Any) -> Any:
-    """So that the caller's later edits cannot set the arguments against the learned state."""
-    if isinstance(argument, Mapping):
-        return {key: _own_copy(value) for key, value in argument.items()}
-    is_name = isinstance(argument, str | bytes | tuple)
-    return list(argument) if isinstance(argument, Collection) and not is_name else argument
 
 
 def _selection(chosen: Any) -> list[Hashable] | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .. import _arguments
@@ -10,6 +10,7 @@ from .._engine import reports
 from .._engine.core import Blueprint
 from .._engine.settings import IRLS
 from ..solvers import Lasso, Solver
+from .arguments import own_names
 from .streaming import StreamingRegressor
 
 
@@ -26,6 +27,9 @@ class LinearRegressor(StreamingRegressor):
     forget
         The share of its weight that each earlier row loses with a new one. The model remembers
         about 1 / forget rows.
+    categorical
+        The names of categories whose levels look like numbers or dates. Text and dates are read as
+        `GAMLSSRegressor` reads them.
     max_features
         More features than this is an error, since the state grows with their square.
 
@@ -43,10 +47,16 @@ class LinearRegressor(StreamingRegressor):
     """
 
     def __init__(
-        self, solver: Solver | None = None, forget: float = 0.0, *, max_features: int = 2000
+        self,
+        solver: Solver | None = None,
+        forget: float = 0.0,
+        *,
+        categorical: Sequence[Any] | None = None,
+        max_features: int = 2000,
     ) -> None:
         self.solver = Lasso() if solver is None else solver
         self.forget = forget
+        self.categorical = own_names(categorical)
         self.max_features = max_features
         _arguments.instance("solver", self.solver, Solver, "solvers.RLS()")
         _arguments.number("forget", forget, 0, 1)
@@ -62,7 +72,8 @@ class LinearRegressor(StreamingRegressor):
                 irls=IRLS(safeguards=False),
                 reports_median=False,
                 max_columns=max_features,
-            )
+            ),
+            self.categorical,
         )
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
@@ -95,4 +106,4 @@ class LinearRegressor(StreamingRegressor):
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of what each feature adds to the prediction."""
         with self._lock:
-            return reports.contributions(self._core, 0, self._examine(x)[0], decimals)
+            return reports.contributions(self._core, 0, self._examine(x), decimals)

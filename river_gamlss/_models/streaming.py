@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import struct
 import sys
 import threading
-import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,13 @@ from .._base import Component
 from .._engine import calls, health, warmup
 from .._engine.core import Blueprint, Core
 from .._engine.state import ALARM, OFTEN_ABSURD, REFIT, REFUSED, UNWELL
-from .._features import inputs
+from .._features import frames, inputs, values
 from .._features.batches import Batch
-from .._native.rows import FEATURES, LARGEST, WEIGHT
+from .._features.encoder import Encoder, placed
+from .._features.schema import News
+from .._features.terms import MOST_NEW_TERMS, Term
+from .._native.rows import LARGEST, WEIGHT
+from . import telling
 
 # `struct` alone would also take NumPy's strings and dates for numbers.
 _all_plain = inputs.PLAIN_TYPES.issuperset
@@ -30,8 +34,19 @@ _CHANGEABLE = {"forget", "irls", "max_features", "point"}
 class StreamingRegressor(Component, base.MiniBatchRegressor):
     """Rows go to the engine by a short way when they are plain, and are examined when not."""
 
-    def _build(self, blueprint: Blueprint) -> None:
-        self._core = Core(blueprint)
+    def _build(self, blueprint: Blueprint, categorical: Sequence[Hashable] | None) -> None:
+        if categorical is not None and not isinstance(categorical, list):
+            raise TypeError(f"categorical must be a list of feature names, not {categorical!r}.")
+        self._core = core = Core(blueprint)
+        for name in categorical or ():
+            if name in blueprint.splines or name in blueprint.offsets:
+                raise ValueError(f"{name!r} is categorical, so it can be no spline and no offset.")
+        if core.design.takes_new:
+            core.unmet = inputs.in_fixed_order({*core.unmet, *(categorical or ())})
+        # A distributional model sets absurd rows aside. A linear one has to refuse them.
+        self._encoder = Encoder(categorical, LARGEST if core.family is None else sys.float_info.max)
+        # The warnings about input that have been given. Models that see the same rows share it.
+        self._told: set[Any] = set()
         # The engine runs without the interpreter lock, on memory that learning may replace.
         self._lock = threading.RLock()
 
@@ -47,10 +62,22 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
 
     def _learned(self) -> Any:
         with self._lock:
-            return self._core.dump()
+            learned = self._core.dump()
+            # No key of a dict is a list.
+            names = [list(name) if type(name) is Term else name for name in learned["features"]]
+            return {**learned, "features": names, "encoder": self._encoder.dump()}
 
     def _restore(self, learned: Any) -> None:
-        self._core = Core.restored(self._core.blueprint, learned)
+        names = [Term(*name) if type(name) is list else name for name in learned["features"]]
+        self._core = Core.restored(self._core.blueprint, {**learned, "features": names})
+        self._encoder.fill(learned["encoder"])
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        learned, encoder = state["learned"], Encoder(None, LARGEST)
+        met = (name for name in learned["features"] if name not in learned["unmet"])
+        encoder.schema.kinds = dict.fromkeys(met, values.NUMBER)
+        return {**state, "learned": {**learned, "encoder": encoder.dump()}}
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -86,27 +113,50 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 messages = self._attend()
             else:
                 messages = self._learn_examined(x, y, w)
-        _warn(messages)
+        telling.warn(messages)
 
     def _learn_examined(self, x: Mapping[Any, Any], y: Any, w: Any) -> list[str]:
         core = self._core
-        values, new = self._examine(x)
-        target, weight = self._target(y), _weight(w)
+        row, news = self._encoder.read(x, core.design)
+        target, weight = self._target(y), inputs.weight_value(w)
         if weight == 0.0:
             return []
 
         def learn() -> list[str]:
-            core.add_features(list(new))
-            core.meet(x)
+            numbers, new = placed(row, core.design)
+            messages = self._admit(new, x, news)
             core.prepare_to_learn()
-            core.pack_row(target, weight, *values, *new.values())
+            self._choose_reader()
+            core.pack_row(target, weight, *numbers, *map(row.get, new))
             needs_attention = core.learn_row()
             core.raise_callback_error()
-            return (self._attend() if needs_attention else []) + health.never_met(core)
+            return messages + (self._attend() if needs_attention else []) + health.never_met(core)
 
         calls.compiled(calls.learn)
         core.bind()
         return self._atomically(learn) if core.fallible else learn()
+
+    def _admit(self, new: list[Hashable], keys: Collection[Hashable], news: News) -> list[str]:
+        """Take note of rows that are about to be learned. Returns warnings."""
+        core, encoder = self._core, self._encoder
+        core.add_features(new)
+        if core.unmet:
+            core.meet(keys)
+        messages = self._lost_columns(keys, new)
+        messages += telling.untold(encoder.schema.adopt(news), self._told)
+        encoder.presence.learn(keys, core.design.index, core.model.n_rows)
+        return messages
+
+    def _choose_reader(self) -> None:
+        self._core.read = self._encoder.reader(self._core.design) or self._core.read
+
+    def _has_room_for(self, x: Mapping[Any, Any]) -> bool:
+        """Whether learning this row is sure to stay within `max_features`."""
+        design = self._core.design
+        room = design.max_columns - max(map(len, design.columns))
+        if room >= MOST_NEW_TERMS * len(x):
+            return True
+        return len(placed(self._encoder.read(x, design)[0], design)[1]) <= room
 
     def _atomically(self, change: Callable[[], list[str]]) -> list[str]:
         before = self._learned()
@@ -134,23 +184,15 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             messages += health.repeated_restarts(core)
         return messages
 
-    @property
-    def _largest(self) -> float:
-        """A distributional model sets absurd rows aside. A linear one has to refuse them."""
-        return LARGEST if self._core.family is None else sys.float_info.max
+    def _examine(self, x: Mapping[Any, Any]) -> list[float]:
+        """The numbers that the engine gets for a row that is not being learned."""
+        design = self._core.design
+        return placed(self._encoder.read(x, design)[0], design)[0]
 
-    def _examine(self, x: Mapping[Any, Any]) -> tuple[list[float], dict[Hashable, float]]:
-        """The known features' values in order, and the new features in theirs."""
-        if not hasattr(x, "items"):
-            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
-        design, largest = self._core.design, self._largest
-        values, new = [0.0] * len(design.index), {}
-        for name, value in x.items():
-            if name in design.index:
-                values[design.index[name]] = inputs.feature_value(name, value, largest)
-            elif design.takes_new:
-                new[name] = inputs.feature_value(name, value, largest)
-        return values, {name: new[name] for name in inputs.in_fixed_order(new)}
+    def _lost_columns(
+        self, keys: Collection[Hashable], new: Collection[Hashable] = ()
+    ) -> list[str]:
+        return telling.lost_columns(self._core, self._encoder.presence, keys, new, self._told)
 
     def _target(self, y: Any, place: str = "") -> float:
         model, family, number = self._core.model, self._core.family, inputs.target_value(y, place)
@@ -182,39 +224,73 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                             return result
                 except (KeyError, struct.error):
                     pass
-            values, _ = self._examine(x)
+            numbers = self._examine(x)
             core.prepare_to_predict()
-            result = core.predict_row(core.pack_features(*values))
+            self._choose_reader()
+            result = core.predict_row(core.pack_features(*numbers))
             core.raise_callback_error()
-            return result
+            messages = self._lost_columns(x)
+        telling.warn(messages)
+        return result
 
     def _labelled(self, X: Any, y: Any, w: Any) -> Batch:
-        batch = Batch(X, self._core.design, self._largest)
-        targets = batch.column("y", y, self._target, self._takes)
-        weights = batch.column("w", 1.0 if w is None else w, _weight, _is_weight)
-        batch.label(targets, weights)
-        return batch
+        count = frames.length_of(X)
+        targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
+        inputs.require_all(self._takes(targets), targets, self._target)
+        return Batch(X, self._encoder, self._core.design, targets, weights)
 
     def _learn_frame(self, X: Any, y: Any, w: Any, joint: bool) -> None:
         with self._lock:
             batch = self._labelled(X, y, w)
             messages = self._atomically(lambda: self._learn_batch(batch, joint))
-        _warn(messages)
+        telling.warn(messages)
 
     def _learn_batch(self, batch: Batch, joint: bool) -> list[str]:
-        core, messages = self._core, []
+        if not joint:
+            return self._learn_in_order(batch)
         if not batch.has_weight:
             return []
-        core.add_features(batch.new)
-        core.meet(batch.frame.columns)
-        if joint:
-            rows = batch.pack(core.design, 0, len(batch))
-            has_weight = rows[:, WEIGHT] > 0
-            messages = warmup.learn_jointly(core, rows if has_weight.all() else rows[has_weight])
-        else:
-            for start, stop in batch.chunks(FEATURES + len(core.design.index)):
-                messages += self._learn_packed(batch.pack(core.design, start, stop), stop - start)
+        core = self._core
+        arrivals = batch.arrivals(core.design)
+        new = [name for names in arrivals.values() for name in names]
+        messages = self._admit(new, batch.keys, batch.news)
+        rows = batch.pack(core.design, 0, len(batch))
+        has_weight = rows[:, WEIGHT] > 0
+        messages += warmup.learn_jointly(core, rows if has_weight.all() else rows[has_weight])
         return messages + health.never_met(core)
+
+    def _learn_in_order(
+        self, batch: Batch, forecasts: np.ndarray | None = None, lead: int = 0
+    ) -> list[str]:
+        """With room for `forecasts`, row i + lead is forecast just before row i is learned."""
+        core, count, messages = self._core, len(batch), []
+        design = core.design
+        # A column is added at the row that brings it, as it would be in a loop.
+        arrivals = batch.arrivals(design) if batch.has_weight else {}
+        edges = [*arrivals, count]
+        if forecasts is not None:
+            unseen = min(edges[0] + lead + 1, count)
+            forecasts[:unseen] = self._forecast_batch(batch, 0, unseen)
+        for first, last in itertools.pairwise(edges):
+            if forecasts is not None and first + lead < count:
+                forecasts[first + lead] = self._forecast_batch(
+                    batch, first + lead, first + lead + 1
+                )
+            if first == edges[0]:
+                messages += self._admit(arrivals[first], batch.keys, batch.news)
+            else:
+                core.add_features(arrivals[first])
+            # The first row's forecast has been made, and the last rows have none to make.
+            ahead = first + 1
+            behind = ahead if forecasts is None else min(max(count - lead, ahead), last)
+            messages += self._learn_packed(batch.pack(design, first, ahead), 1)
+            for start, stop in batch.chunks(design, ahead, behind):
+                assert forecasts is not None
+                rows = batch.pack(design, start, stop + lead)
+                messages += self._learn_packed(rows, stop - start, forecasts[start + lead :], lead)
+            for start, stop in batch.chunks(design, behind, last):
+                messages += self._learn_packed(batch.pack(design, start, stop), stop - start)
+        return messages + health.never_met(core) if arrivals else []
 
     def _learn_packed(
         self, rows: np.ndarray, count: int, forecasts: np.ndarray | None = None, lead: int = 0
@@ -235,27 +311,17 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _forecast_batch(self, batch: Batch, start: int, stop: int) -> np.ndarray:
         core = self._core
         out = np.empty((stop - start, calls.FORECAST_SIZE))
-        for first, last in batch.chunks(FEATURES + len(core.design.index), start, stop):
+        for first, last in batch.chunks(core.design, start, stop):
             out[first - start : last - start] = core.forecast(batch.pack(core.design, first, last))
         return out
 
     def _forecast_frame(self, X: Any) -> tuple[Batch, np.ndarray]:
         with self._lock:
-            batch = Batch(X, self._core.design, self._largest)
-            return batch, self._forecast_batch(batch, 0, len(batch))
+            batch = Batch(X, self._encoder, self._core.design)
+            forecasts = self._forecast_batch(batch, 0, len(batch))
+            messages = self._lost_columns(batch.keys)
+        telling.warn(messages)
+        return batch, forecasts
 
 
-def _is_weight(weights: Any) -> Any:
-    return (weights >= 0) & (weights <= np.float64(LARGEST))
-
-
-def _weight(w: Any, place: str = "") -> float:
-    number = inputs.to_float(w)
-    if number is None or not _is_weight(number):
-        raise ValueError(f"The weight is {w}{place}, but must be finite and not negative.")
-    return number
-
-
-def _warn(messages: list[str]) -> None:
-    for message in messages:
-        warnings.warn(message, health.HealthWarning, stacklevel=3)
+_weight = inputs.weight_value

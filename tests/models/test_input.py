@@ -1,7 +1,6 @@
 """What counts as a number, and that a refused call changes nothing."""
 
 import collections
-import datetime
 import decimal
 import fractions
 import itertools
@@ -24,9 +23,6 @@ NOT_NUMBERS = [
     "1.5",
     b"1",
     np.str_("2"),
-    datetime.date(2020, 1, 1),
-    np.datetime64(1, "ns"),
-    np.timedelta64(1, "ns"),
     [1.0],
     np.ones(2),
     1j,
@@ -43,7 +39,7 @@ def model(request):
 def after(model, x, y=1.0):
     model = model.clone(include_attributes=True)
     model.learn_one(x, y)
-    return state(model)
+    return dict(state(model))["engine"]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +86,7 @@ def test_the_running_mean_stands_in_for_an_unknown(model, unknown):
 def test_what_is_no_number_is_named_with_its_cure(model, name, value):
     model.predict_one(ROW)
     before = state(model)
-    with pytest.raises((TypeError, ValueError), match=f"'{name}' is .*(OneHotEncoder|Pass None)"):
+    with pytest.raises((TypeError, ValueError), match=f"'{name}' is .*(converters|Discard|Pass None)"):
         model.learn_one(ROW | {name: value}, 1.0)
     with pytest.raises((TypeError, ValueError), match=f"'{name}' is "):
         model.predict_one(ROW | {name: value})
@@ -153,8 +149,8 @@ def test_batches_of_the_wrong_shape(model):
         ((X, y[:4]), "5 rows, but y has 4"),
         ((X, y, [1.0]), "5 rows, but w has 1"),
         ((X, X), "y must be a series"),
-        ((X.to_numpy(), y), "data frame"),
-        ((X.assign(day=pd.date_range("2020", periods=5)), y), "'day' is .* row 0"),
+        ((X.to_numpy()[:, 0], y), "data frame"),
+        ((X.assign(day="2020-01-01"), y), "'day' is .* row 0"),
         ((X.assign(big=np.float32([1, 1, np.inf, 1, 1])), y), "'big' is inf in row 2"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
@@ -281,7 +277,7 @@ def test_however_the_stream_is_cut_the_state_is_the_same(model, seed, cuts):
     st.integers(0, 90),
     st.integers(0, 89),
     st.sampled_from(
-        [("x1", "text"), ("new", np.inf), ("y", np.nan), ("y", None), ("w", -1.0), ("w", np.nan)]
+        [("x1", "1.5"), ("new", np.inf), ("y", np.nan), ("y", None), ("w", -1.0), ("w", np.nan)]
     ),
     st.booleans(),
 )

@@ -1,0 +1,144 @@
+"""From a raw dict to the engine's row, in which a category or a date is several numbers."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+from . import terms, values
+from .design import Design
+from .inputs import WholeLabel, in_fixed_order
+from .presence import Presence
+from .schema import News, Schema
+from .terms import EXPANDED, KNOTS, LEVEL, LEVEL_COLUMNS, Term
+
+Reader = Callable[[Mapping[Any, Any]], Sequence[Any]]
+_LEVEL_TYPES = frozenset({str, int, WholeLabel})
+
+
+class Encoder:
+    """A category or a date keeps its own place in the row, to say 0 if known and NaN if not."""
+
+    def __init__(self, categorical: Sequence[Hashable] | None, largest: float) -> None:
+        self.schema = Schema(categorical, largest)
+        self.presence = Presence()
+        self._reader: tuple[Any, Reader | None] = None, None
+
+    def read(self, x: Mapping[Any, Any], design: Design) -> tuple[dict[Hashable, float], News]:
+        """The row's numbers by name, also those that the design has no place for yet."""
+        row, news = self.schema.read(x, None if design.takes_new else design.index)
+        for name, kind in self.expanded(design, news).items():
+            value = row.get(name, math.nan)
+            if value == value:
+                row[name] = 0.0
+                for group, number, weight in terms.shares(kind, value):
+                    if weight and (term := self.term(name, group, int(number), news)):
+                        row[term] = weight
+        return row, news
+
+    def expanded(self, design: Design, news: News) -> dict[Hashable, str]:
+        """The features that stand for several numbers, and their kinds."""
+        kinds = {name: self.schema.kinds[name] for name in design.terms}
+        for name, kind in news.kinds.items():
+            if kind not in EXPANDED:
+                continue
+            if name in design.splines or name in design.offsets:
+                role = "a spline" if name in design.splines else "an offset"
+                raise TypeError(f"Feature {name!r} is a {kind}, but {role} takes a number.")
+            kinds[name] = kind
+        return kinds
+
+    def term(self, name: Hashable, group: str, number: int, news: News) -> Term | None:
+        if group != LEVEL:
+            return Term(name, group, KNOTS[group][number])
+        if not 0 <= number < LEVEL_COLUMNS:
+            return None
+        levels = itertools.chain(self.schema.levels.get(name, ()), news.levels.get(name, ()))
+        return Term(name, group, next(itertools.islice(levels, number, None)))
+
+    def reader(self, design: Design) -> Reader | None:
+        """The short way for rows that bring nothing new. None if all features are numbers."""
+        kinds = self.schema.kinds
+        made_for = len(design.index), len(kinds)
+        if self._reader[0] != made_for:
+            is_plain = all(kinds.get(name) == values.NUMBER for name in design.index)
+            self._reader = made_for, None if is_plain else self._new_reader(design)
+        return self._reader[1]
+
+    def _new_reader(self, design: Design) -> Reader:
+        """It raises KeyError for a row that has to be examined."""
+        schema, blank = self.schema, [0.0] * len(design.index)
+        features = [(n, j) for n, j in design.index.items() if type(n) is not Term]
+        most_keys = len(features) if design.takes_new else math.inf
+        numbers = [(n, j) for n, j in features if schema.kinds.get(n) == values.NUMBER]
+        others = [
+            (n, j, schema.kinds.get(n), schema.levels.get(n, {}), self.places(design, n))
+            for n, j in features
+            if schema.kinds.get(n) != values.NUMBER
+        ]
+
+        def read(x: Mapping[Any, Any]) -> list[Any]:
+            if len(x) > most_keys:
+                raise KeyError
+            row = blank.copy()
+            for name, j in numbers:
+                row[j] = x[name]
+            for name, j, kind, codes, places in others:
+                value = x[name]
+                if type(value) not in _LEVEL_TYPES or value not in codes:
+                    found, value = values.classify(value, kind, name in schema.declared)
+                    if found is None and value is not None:
+                        row[j] = value
+                        continue
+                    if found is None or found != kind:
+                        raise KeyError
+                if kind == values.CATEGORY:
+                    if codes[value] < LEVEL_COLUMNS:
+                        row[places[LEVEL][codes[value]]] = 1.0
+                elif kind == values.DURATION:
+                    row[j] = value
+                else:
+                    for group, number, weight in terms.shares(kind, value):
+                        if weight:
+                            row[places[group][number]] = weight
+            return row
+
+        return read
+
+    def places(self, design: Design, name: Hashable) -> dict[str, dict[int, int]]:
+        """By group and number, where in the row each of a feature's levels is."""
+        places: dict[str, dict[int, int]] = {}
+        for term in design.terms.get(name, ()):
+            if term.group == LEVEL:
+                number = self.schema.levels[name][term.level]
+            else:
+                number = KNOTS[term.group].index(term.level)
+            places.setdefault(term.group, {})[number] = design.index[term]
+        return places
+
+    def dump(self) -> dict[str, Any]:
+        return {**self.schema.dump(), "presence": dataclasses.asdict(self.presence)}
+
+    def fill(self, dumped: dict[str, Any]) -> None:
+        self.schema.fill(dumped)
+        self.presence, self._reader = Presence(**dumped["presence"]), (None, None)
+
+
+def placed(row: Mapping[Hashable, float], design: Design) -> tuple[list[float], list[Hashable]]:
+    """The numbers that the design has a place for, in its order, and the names of the others."""
+    index, new = design.index, []
+    numbers = [0.0] * len(index)
+    for name, value in row.items():
+        if name in index:
+            numbers[index[name]] = value
+        else:
+            new.append(name)
+    return numbers, new and in_design_order(new)
+
+
+def in_design_order(names: list[Hashable]) -> list[Hashable]:
+    """A feature comes before its terms."""
+    return sorted(in_fixed_order(names), key=lambda name: type(name) is Term)
