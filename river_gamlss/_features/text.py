@@ -32,7 +32,9 @@ _TIME = re.compile(
 )
 # No number or date is longer, and matching a long text can take long.
 _LONGEST = 48
-_PLACEHOLDERS = {"na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "unknown", "\\n"}
+_PLACEHOLDER = re.compile(
+    r"[-\u2013\u2014?.]*|#?n[./]?a\.?|<na>|na[nt]|n/e|null|none|missing|unknown|\\n"
+)
 
 
 def reads_as_number(text: str) -> bool:
@@ -45,9 +47,14 @@ def reads_as_time(text: str) -> bool:
     return len(text) <= _LONGEST and bool(_TIME.fullmatch(text))
 
 
+def is_placeholder(text: str) -> bool:
+    """Whether it is one of the usual ways to write a missing value."""
+    return bool(_PLACEHOLDER.fullmatch(folded(text)))
+
+
 def is_word(text: str) -> bool:
     """Whether a column of numbers would not hold it, not even for a missing value."""
-    return any(map(str.isalpha, text)) and folded(text) not in _PLACEHOLDERS
+    return any(map(str.isalpha, text)) and not is_placeholder(text)
 
 
 def folded(value: object) -> str:

@@ -72,8 +72,10 @@ class GermanElectricity(base.Dataset):
     ----------
     path
         A copy of the published `DE.csv`, also one re-saved by a spreadsheet, or another file
-        with its columns and 24 rows for every day. By default the published file is downloaded
-        on first use, checked, and kept in River's data folder (`RIVER_DATA`, or `~/river_data`).
+        with its columns and 24 rows for every day. Dates may be in figures, with English month
+        names, or a spreadsheet's serial numbers, in which 42005 is 1 January 2015.
+        By default the published file is downloaded on first use, checked, and kept in River's
+        data folder (`RIVER_DATA`, or `~/river_data`).
 
     Examples
     --------

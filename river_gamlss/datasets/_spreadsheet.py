@@ -13,6 +13,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
+from .._features.terms import KNOTS, MONTH
+from .._features.text import is_placeholder
+
 __all__ = ["Row", "parse_numbers", "parse_times", "read_rows"]
 
 Value = TypeVar("Value")
@@ -30,6 +33,12 @@ _TIME = re.compile(
     r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})"
     r"(?:(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]0+)?)?\s*(am|pm)?)?"
 )
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_DAY_FIRST = re.compile(r"^(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,})\.?[-/, ]*")
+_MONTH_FIRST = re.compile(r"^(?P<month>[a-z]{3,})\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+")
+# Spreadsheets count days from here. Five digits are the years 1927 to 2173.
+_SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)
+_SERIAL = re.compile(r"(\d{5})(?:[.,](\d*))?")
 
 
 class Row(NamedTuple):
@@ -77,8 +86,9 @@ def parse_numbers(rows: Sequence[Row], columns: Sequence[str]) -> list[list[floa
         for row in rows:
             for column, cell in zip(columns, row.values, strict=True):
                 where = f"{column} on line {row.line}"
-                if not cell:
-                    raise ValueError(f"{where} is empty")
+                if is_placeholder(cell):
+                    found = repr(cell) if cell else "empty"
+                    raise ValueError(f"{where} is {found}, a missing value: fill it in")
                 if cell not in first:
                     raise ValueError(f"{where} is {cell!r}, not a number written like the others")
                 if len(first) == len(cells) and first[cell] != last[cell]:
@@ -92,8 +102,11 @@ def parse_numbers(rows: Sequence[Row], columns: Sequence[str]) -> list[list[floa
 def parse_times(rows: Sequence[Row]) -> list[datetime.datetime]:
     """The times of rows that follow each other closely, in whichever order dates are written."""
     cells = {row.time for row in rows}
-    readings = _best_readings(cells, [_time_reader(order) for order in ("ymd", "dmy", "mdy")])
+    readers = [_time_reader(order) for order in ("ymd", "dmy", "mdy")]
+    readings = _best_readings(cells, [*readers, _time_with_month_name, _serial_time])
     for row in rows:
+        if is_placeholder(row.time):
+            raise ValueError(f"the time on line {row.line} is missing")
         if row.time not in readings[0]:
             raise ValueError(
                 f"the time on line {row.line} is {row.time!r}: write all times like "
@@ -146,7 +159,9 @@ def _find_time(cells: list[str], taken: list[int], line: int) -> int:
     others = [i for i, cell in enumerate(cells) if cell and i not in taken]
     if not others:
         raise ValueError(f"line {line} has no time")
-    return next((i for i in others if _TIME.match(cells[i].lower())), others[0])
+    dates = [i for i in others if _TIME.match(cells[i].lower()) or _time_with_month_name(cells[i])]
+    serials = [i for i in others if _serial_time(cells[i])]
+    return (dates or serials or others)[0]
 
 
 def _best_readings(
@@ -199,3 +214,26 @@ def _time_reader(order: str) -> Callable[[str], datetime.datetime | None]:
             return None
 
     return read
+
+
+def _time_with_month_name(cell: str) -> datetime.datetime | None:
+    """As in "1 Jan 2015 00:00:00", "01-Jan-15 0:00" or "Thursday, January 1, 2015 12:00 AM"."""
+    cell = _WEEKDAY.sub("", " ".join(cell.lower().split()))
+    match = _DAY_FIRST.match(cell) or _MONTH_FIRST.match(cell)
+    for month, name in enumerate(KNOTS[MONTH], start=1):
+        if match and name.lower().startswith(match["month"]):
+            return _time_reader("dmy")(f"{match['day']}-{month}-{cell[match.end() :]}")
+    return None
+
+
+def _serial_time(cell: str) -> datetime.datetime | None:
+    """Days and their fraction. It is a full hour if one would be written with these digits."""
+    match = _SERIAL.fullmatch(cell)
+    if not match:
+        return None
+    digits = match[2] or ""
+    seconds = 86400 * float(f"0.{digits}0")
+    rounding = 86400 * 10.0 ** -max(len(digits), 2) / 2
+    hour = 3600 * round(seconds / 3600)
+    seconds = hour if abs(seconds - hour) <= rounding + 1e-3 else round(seconds)
+    return _SERIAL_ORIGIN + datetime.timedelta(days=int(match[1]), seconds=seconds)

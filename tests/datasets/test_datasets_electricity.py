@@ -99,7 +99,17 @@ def german_number(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
+def with_serial_dates(digits):
+    rows = (f"{42005 + i / 24:.{digits}f}{line[19:]}" for i, line in enumerate(LINES[1:]))
+    return LINES[0] + "".join(rows)
+
+
 RESAVED = {
+    "month names": as_text(VALUES, time="%d %b %Y %H:%M:%S").replace("\n0", "\n"),
+    "short years": as_text(VALUES, time="%d-%b-%y %H:%M"),
+    "long dates": as_text(VALUES, time='"%A, %B %d, %Y %I:%M %p"'),
+    "serial dates": with_serial_dates(10).replace(".0000000000", ""),
+    "rounded serial dates": with_serial_dates(2).replace(",", ";").replace(".", ","),
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "UTF-16 with tabs": TEXT.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": TEXT.encode("utf-16-be"),
@@ -136,8 +146,13 @@ REFUSED = {
     "2015-01-02 05:00 is doubled, on lines 31 and 32": TEXT.replace("02 06:00", "02 05:00"),
     "line 32 is not a full hour": TEXT.replace("02 06:00", "02 06:15"),
     "line 2 is .* without a zone": TEXT.replace(":00,", ":00+01:00,"),
-    "Price on line 31 is empty": with_price(""),
-    "Price on line 31 is 'nan'": with_price("nan"),
+    "line 3 is not a full hour": with_serial_dates(4).replace("42005.0417", "42005.0521"),
+    "time on line 31 is missing": TEXT.replace(LINES[30], LINES[30][19:]),
+    "Price on line 31 is empty, a missing value": with_price(""),
+    **{
+        f"Price on line 31 is '{cell}', a missing value": with_price(cell)
+        for cell in ("nan", "NA", "#N/A", "NULL", "-", "n/e")
+    },
     "Price on line 31 is '1e999'": with_price("1e999"),
     "Price on line 31 is '25,02'": with_price('"25,02"'),
     "line 31 has 9 cells": with_price("25,02"),
