@@ -34,6 +34,16 @@ def rows_of(X: Any) -> Iterator[dict[Hashable, Any]]:
     return (dict(zip(columns, row, strict=True)) for row in rows)
 
 
+class FirstRow:
+    """Its values, which are only fetched if they are asked for."""
+
+    def __init__(self, X: Any) -> None:
+        self._X = X
+
+    def __iter__(self) -> Iterator[Any]:
+        return (cell for column in columns_of(self._X).values() for cell in objects_of(column[:1]))
+
+
 def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
     """Of the frame's own kind and with its index, or for an array an array."""
     from river.utils import dataframe

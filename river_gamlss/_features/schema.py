@@ -17,14 +17,19 @@ from .values import CATEGORY, NUMBER
 MOST_LEVELS = 100_000
 # The code of a level that is not kept.
 NO_LEVEL = -1
+# Text of more different whole numbers than this, and no word, is a number that was not parsed.
+MOST_CODES = 12
 
 
 class News:
     """What reading came across that the schema does not have yet."""
 
-    __slots__ = ("declared", "kinds", "levels", "messages")
+    __slots__ = ("declared", "kinds", "levels", "messages", "row", "waiting")
 
-    def __init__(self) -> None:
+    def __init__(self, row: Iterable[Any] = ()) -> None:
+        # The values among which this was read.
+        self.row = row
+        self.waiting: dict[Hashable, list[str]] = {}
         self.kinds: dict[Hashable, str] = {}
         self.levels: dict[Hashable, dict[Any, int]] = {}
         self.declared: list[Hashable] = []
@@ -57,13 +62,15 @@ class Schema:
         self.declared = dict.fromkeys(categorical or ())
         self.kinds: dict[Hashable, str] = {}
         self.levels: dict[Hashable, dict[Any, int]] = {}
+        # The whole numbers that a feature of no kind yet has had as text.
+        self.waiting: dict[Hashable, list[str]] = {}
         self._spellings: dict[Hashable, dict[str, Any]] = {}
 
     def read(self, x: Mapping[Any, Any], only: Any = None) -> tuple[dict[Hashable, float], News]:
         """A dict's features, or those of them that are in `only`."""
         if not hasattr(x, "items"):
             raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
-        row, news, kinds, largest = {}, News(), self.kinds, self.largest
+        row, news, kinds, largest = {}, News(x.values()), self.kinds, self.largest
         for name, value in x.items():
             if only is not None and name not in only:
                 continue
@@ -78,16 +85,22 @@ class Schema:
 
         Rows where `counts` is False, such as those without weight, bring no news.
         """
-        columns, news = {}, News()
+        columns, news = {}, News(frames.FirstRow(X))
         for name, series in frames.columns_of(X).items():
             if only is None or name in only:
                 columns[name] = self._column(name, series, news, counts)
+                if name in news.waiting and name not in news.kinds:
+                    first = news.waiting[name][0]
+                    raise values.refusal(name, first, " in the batch", None)
         return columns, news
 
     def adopt(self, news: News) -> list[str]:
         """Take over what the latest reading found. Returns warnings, which may repeat."""
         messages = news.messages
         self.kinds.update(news.kinds)
+        if self.waiting or news.waiting:
+            waiting = {**self.waiting, **news.waiting}
+            self.waiting = {name: waiting[name] for name in waiting if name not in self.kinds}
         self.declared.update(dict.fromkeys(news.declared))
         for name, levels in news.levels.items():
             self.levels.setdefault(name, {}).update(levels)
@@ -105,6 +118,7 @@ class Schema:
         """The same whichever of a batch's rows first made each feature known."""
         return {
             "kinds": {name: self.kinds[name] for name in in_fixed_order(self.kinds)},
+            "waiting": {name: list(texts) for name, texts in self.waiting.items()},
             "declared": in_fixed_order(self.declared),
             "levels": {name: list(self.levels[name]) for name in in_fixed_order(self.levels)},
         }
@@ -112,7 +126,7 @@ class Schema:
     def fill(self, dumped: dict[str, Any]) -> None:
         """Become what was dumped."""
         self.kinds, self.declared, self.levels, self._spellings = {}, {}, {}, {}
-        news = News()
+        self.waiting, news = dict(dumped["waiting"]), News()
         news.kinds, news.declared = dumped["kinds"], dumped["declared"]
         for name, levels in dumped["levels"].items():
             news.levels[name] = {level: code for code, level in enumerate(levels)}
@@ -131,12 +145,27 @@ class Schema:
             if not is_declared and type(value) not in (str, np.str_):
                 is_declared = isinstance(value, Labelled) or not isinstance(value, str)
                 news.declared += [name] * is_declared
+            if known is None and not is_declared and self._waits(name, content, news):
+                return math.nan
             content = float(self._code(name, content, is_declared, news, place))
         elif abs(content) > self.largest:
             raise values.too_large(name, content, place)
         if known is None:
             news.kinds[name] = kind
         return content
+
+    def _waits(self, name: Hashable, level: str, news: News) -> bool:
+        """Whether it is too early to tell a code, as "170" before "171a", from a number."""
+        if not level.strip().isdigit() or not values.are_parsed(news.row):
+            return False
+        texts = news.waiting.get(name) or self.waiting.get(name, [])
+        news.waiting[name] = texts = texts if level in texts else [*texts, level]
+        news.messages.append(
+            f"Feature {name!r} is text that reads as a whole number, and counts as unknown until a "
+            f"word shows it to be a category. Parse it, as with converters={{{name!r}: float}} in "
+            f"stream.iter_csv, or pass categorical=[{name!r}]."
+        )
+        return len(texts) <= MOST_CODES
 
     def _code(self, name: Hashable, level: Any, is_declared: bool, news: News, place: str) -> int:
         old = self.levels.get(name, {})
@@ -181,7 +210,7 @@ class Schema:
             self._fill(column, name, cells, range(len(cells)), news)
         else:
             self._fill(column, name, cells, np.flatnonzero(counts).tolist(), news)
-            aside = News()
+            aside = News(news.row)
             aside.kinds, aside.declared = dict(news.kinds), list(news.declared)
             aside.levels = {name: dict(news.levels.get(name, {}))}
             self._fill(column, name, cells, np.flatnonzero(~counts).tolist(), aside)
@@ -193,16 +222,18 @@ class Schema:
     def _fill(
         self, column: np.ndarray, name: Hashable, cells: list[Any], rows: Any, news: News
     ) -> None:
-        floats, seen = [], {}
+        floats: list[float] = []
+        seen: dict[Any, float] = {}
         for row in rows:
             cell = cells[row]
             # Equal times may be on different clocks, and other things may have no hash.
-            if not isinstance(cell, str | int):
-                floats.append(self._float(name, cell, news, row))
-                continue
-            if cell not in seen:
-                seen[cell] = self._float(name, cell, news, row)
-            floats.append(seen[cell])
+            repeats = isinstance(cell, str | int)
+            number = seen.get(cell) if repeats else None
+            if number is None:
+                number = self._float(name, cell, news, row)
+                if repeats and number == number:
+                    seen[cell] = number
+            floats.append(number)
         column[slice(None) if isinstance(rows, range) else rows] = floats
 
     def _require_computable(self, name: Hashable, column: np.ndarray) -> None:

@@ -6,7 +6,7 @@ import datetime
 import enum
 import math
 import numbers
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,13 @@ def _level(value: Any) -> str | int | float:
         # pandas turns whole numbers into floats when one of them is missing.
         return int(number) if number.is_integer() else number
     return value.name if isinstance(value, enum.Enum) else str(value)
+
+
+def are_parsed(row: Iterable[Any]) -> bool:
+    """Whether whatever read this row told its numbers from its words."""
+    cells = list(row)
+    has_word = any(isinstance(cell, str) and text.is_word(cell) for cell in cells)
+    return has_word and any(isinstance(cell, numbers.Real) and cell == cell for cell in cells)
 
 
 def unparsed(name: Hashable, value: str) -> str | None:

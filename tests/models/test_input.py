@@ -86,7 +86,9 @@ def test_the_running_mean_stands_in_for_an_unknown(model, unknown):
 def test_what_is_no_number_is_named_with_its_cure(model, name, value):
     model.predict_one(ROW)
     before = state(model)
-    with pytest.raises((TypeError, ValueError), match=f"'{name}' is .*(converters|Discard|Pass None)"):
+    with pytest.raises(
+        (TypeError, ValueError), match=f"'{name}' is .*(converters|Discard|Pass None)"
+    ):
         model.learn_one(ROW | {name: value}, 1.0)
     with pytest.raises((TypeError, ValueError), match=f"'{name}' is "):
         model.predict_one(ROW | {name: value})

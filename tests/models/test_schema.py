@@ -129,3 +129,19 @@ def test_levels_past_the_limit_and_from_rows_that_do_not_count_are_not_kept(monk
     X = pd.DataFrame({"a": list("xyzy")})
     columns, news = Schema().read_frame(X, counts=np.array([False, False, False, True]))
     assert list(columns["a"]) == [-1, 0, -1, 0] and news.levels == {"a": {"y": 0}}
+
+
+def test_codes_among_parsed_values_wait_for_a_word():
+    def rows(codes):
+        return [{"code": str(code), "sky": "rain", "temp": 1.5} for code in codes]
+
+    found, floats, messages = read_all(rows(["170", "171a", "170"]))
+    np.testing.assert_equal(list(floats["code"]), [np.nan, 0, 1])
+    assert "counts as unknown" in messages[0] and found.waiting == {}
+    columns, _ = Schema().read_frame(pd.DataFrame(rows(["170", "171a", "170"])))
+    np.testing.assert_equal(columns["code"], [np.nan, 0, 1])
+    for codes in ([1, 2.5], range(13)):
+        with pytest.raises(TypeError, match="reads as a number"):
+            read_all(rows(codes))
+    with pytest.raises(TypeError, match="reads as a number"):
+        Schema().read_frame(pd.DataFrame(rows([1, 2])))
