@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _format
 from .predictive import Predictive
-
-if TYPE_CHECKING:
-    from ..distributions._machinery.family import Family
 
 _NUMBERS = (float, int)
 
@@ -24,7 +21,7 @@ class Parametric(Predictive):
 
     __slots__ = ("_family", "_single", "_theta")
 
-    def __init__(self, family: Family, theta: tuple[Any, ...]) -> None:
+    def __init__(self, family: Any, theta: tuple[Any, ...]) -> None:
         self._family = family
         self._theta = theta
         self._single = type(theta[0]) is float or np.ndim(theta[0]) == 0
@@ -51,6 +48,26 @@ class Parametric(Predictive):
         if self._single and isinstance(y, _NUMBERS):
             return self._family._formulas.scalar["cdf"](y, self._theta)
         return super().cdf(y)
+
+    def sf(self, y: Any) -> Any:
+        if self._single and isinstance(y, _NUMBERS):
+            return self._family._formulas.scalar["sf"](y, self._theta)
+        return self._at_targets(lambda at: self._evaluate("sf", at), y)
+
+    def logsf(self, y: Any) -> Any:
+        if self._single and isinstance(y, _NUMBERS):
+            return self._family._formulas.scalar["logsf"](y, self._theta)
+        return super().logsf(y)
+
+    def _log_at_most(self, y: Any) -> Any:
+        if self._single and isinstance(y, _NUMBERS):
+            return self._family._formulas.scalar["logcdf"](y, self._theta)
+        return super()._log_at_most(y)
+
+    def _log_at_least(self, y: Any) -> Any:
+        if self._single and isinstance(y, _NUMBERS):
+            return self._family._formulas.scalar["right logpdf"](y, self._theta)
+        return self._at_targets(lambda at: self._evaluate("right logpdf", at), y)
 
     def crps(self, y: Any) -> Any:
         if self._single and isinstance(y, _NUMBERS):
@@ -88,6 +105,12 @@ class Parametric(Predictive):
 
     def _cdf(self, y: np.ndarray) -> np.ndarray:
         return self._evaluate("cdf", y)
+
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return self._evaluate("logsf", y)
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return self._evaluate("logcdf", y)
 
     def _quantile(self, p: np.ndarray) -> np.ndarray:
         return self._evaluate("quantile", p)

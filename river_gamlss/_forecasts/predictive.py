@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import math
 import numbers
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,9 +16,12 @@ __all__ = ["Predictive"]
 class Predictive(abc.ABC):
     """The forecast distribution of one row, or of each of n rows.
 
+    Every model's `predict_dist_one`, `predict_dist_many` and `Forecast.dist` give one, as does
+    calling a family. Use this type in annotations and `isinstance`: its subclasses are private.
+
     For one row, a number gives a float and an array gives an array of its shape. For n rows,
-    `quantile` gives shape (n,) for one level and (n, levels) for several; `pdf`, `logpdf`, `cdf`
-    and `crps` take one target, n targets or an (n, m) array; and `len` and indexing select rows.
+    `quantile` gives shape (n,) for one level and (n, levels) for several; the methods of `y` take
+    one target, n targets or an (n, m) array; and `len` and indexing select rows.
 
     Examples
     --------
@@ -55,6 +59,14 @@ class Predictive(abc.ABC):
     @abc.abstractmethod
     def _crps(self, y: np.ndarray) -> np.ndarray: ...
 
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log1p(-self._cdf(y))
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self._cdf(y))
+
     @property
     @abc.abstractmethod
     def params(self) -> dict[str, Any]:
@@ -91,6 +103,23 @@ class Predictive(abc.ABC):
     def _cdf_below(self, y: Any) -> Any:
         """The probability of less than `y`."""
         return self.cdf(y)
+
+    def sf(self, y: Any) -> Any:
+        """The probability of more than `y`: 1 - cdf, but with all its digits in the far tail."""
+        probability = np.exp(self.logsf(y))
+        return probability if probability.ndim else float(probability)
+
+    def logsf(self, y: Any) -> Any:
+        """The log of `sf`, which still tells outcomes apart where that is 0 as a float."""
+        return self._at_targets(self._logsf, y)
+
+    def _log_at_most(self, y: Any) -> Any:
+        """The log likelihood of a target that is censored on the left."""
+        return self._at_targets(self._logcdf, y)
+
+    def _log_at_least(self, y: Any) -> Any:
+        """The log likelihood of a target that is censored on the right. It includes `y` itself."""
+        return self._at_targets(lambda at: self._logsf(np.nextafter(at, -math.inf)), y)
 
     def crps(self, y: Any) -> Any:
         """The continuous ranked probability score of the outcome `y`. Lower is better."""
@@ -135,6 +164,12 @@ class Predictive(abc.ABC):
 
     def __iter__(self) -> Iterator[Predictive]:
         return (self._take(row) for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        if self._rows is not None:
+            return f"{type(self).__name__}({self._rows} rows)"
+        low, high = self.interval(0.9)
+        return f"{type(self).__name__}(median={self.median:.4g}, 90% in [{low:.4g}, {high:.4g}])"
 
     def _at_targets(self, hook: Callable[[np.ndarray], np.ndarray], y: Any) -> Any:
         values, rows = _floats(y, "The target"), self._rows

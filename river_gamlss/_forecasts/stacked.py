@@ -63,6 +63,12 @@ class Stacked(Predictive):
     def _cdf_below(self, y: Any) -> Any:
         return self._at_targets(lambda at: self._ask("_cdf_below", at), y)
 
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return self._ask("logsf", y)
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return self._ask("_log_at_most", y)
+
     def _quantile(self, p: np.ndarray) -> np.ndarray:
         return self._ask("quantile", p)
 
@@ -83,6 +89,3 @@ class Stacked(Predictive):
     @property
     def std(self) -> Any:
         return np.array([row.std for row in self._each])
-
-    def __repr__(self) -> str:
-        return f"Stacked({len(self)} rows)"

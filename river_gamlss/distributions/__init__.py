@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._box_cox import BoxCoxNormal as BoxCoxNormal
     from ._box_cox import BoxCoxPowerExponential as BoxCoxPowerExponential
     from ._box_cox import BoxCoxT as BoxCoxT
+    from ._censored import Censored as Censored
     from ._counts import NegativeBinomial as NegativeBinomial
     from ._counts import Poisson as Poisson
     from ._counts import ZeroInflatedPoisson as ZeroInflatedPoisson
@@ -38,11 +39,13 @@ if TYPE_CHECKING:
     from ._skew_t import SkewT as SkewT
     from ._skew_t import SkewTMeanStd as SkewTMeanStd
     from ._student import StudentT as StudentT
+    from ._tweedie import Tweedie as Tweedie
 
 _MODULES = {
     ".._forecasts.predictive": ["Predictive"],
     "._beta": ["Beta", "BetaInflated", "BetaInflatedZero"],
     "._box_cox": ["BoxCoxNormal", "BoxCoxPowerExponential", "BoxCoxT"],
+    "._censored": ["Censored"],
     "._counts": ["NegativeBinomial", "Poisson", "ZeroInflatedPoisson"],
     "._extreme_value": ["Gumbel", "ReverseGumbel", "Weibull"],
     "._machinery.family": ["Family"],
@@ -57,6 +60,7 @@ _MODULES = {
     "._sinh_arcsinh": ["SinhArcsinh"],
     "._skew_t": ["SkewT", "SkewTMeanStd"],
     "._student": ["StudentT"],
+    "._tweedie": ["Tweedie"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from ..links import Log, Logit
 from ._machinery import starts
-from ._machinery.family import MU, NU, PROBABILITY, SIGMA, Family, Range
+from ._machinery.family import Family
 from ._machinery.numerics import invert
+from ._machinery.parameters import MU, NU, PROBABILITY, SIGMA, Range
 from ._machinery.point_mass import crps_with_zeros, std_with_zeros
 from ._machinery.special import (
     LOG_SQRT_2PI,
     SQRT_PI,
     betainc,
+    betaincc,
     betaincinv,
     formula,
     half_step_ratio,
@@ -72,6 +74,12 @@ def _cdf(y: float, mu: float, sigma: float) -> float:
 
 
 @formula
+def _sf(y: float, mu: float, sigma: float) -> float:
+    a, b = _shapes(mu, sigma)
+    return betaincc(a, b, y)
+
+
+@formula
 def _quantile(p: float, mu: float, sigma: float) -> float:
     a, b = _shapes(mu, sigma)
     y = betaincinv(a, b, p)
@@ -121,6 +129,7 @@ class Beta(Family):
     logpdf = staticmethod(_logpdf)
     _derivatives = staticmethod(_derivatives)
     cdf = staticmethod(_cdf)
+    sf = staticmethod(_sf)
     quantile = staticmethod(_quantile)
 
     @staticmethod
@@ -222,6 +231,10 @@ class BetaInflated(Family):
         return *_start(y, w), starts.share(y == 0, w) / between, starts.share(y == 1, w) / between
 
     @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return (tau + _sf(y, mu, sigma)) / (1.0 + nu + tau)
+
+    @staticmethod
     def mean(mu: float, sigma: float, nu: float, tau: float) -> float:
         return (mu + tau) / (1.0 + nu + tau)
 
@@ -267,6 +280,10 @@ class BetaInflatedZero(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float) -> float:
         return _inflated_cdf(y, mu, sigma, nu, 0.0)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float) -> float:
+        return _sf(y, mu, sigma) / (1.0 + nu)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float) -> float:

@@ -10,7 +10,8 @@ from ..links import Identity, Log
 from . import _box_cox_formulas as shared
 from ._box_cox_formulas import NORMAL, POWER_EXPONENTIAL, STUDENT
 from ._machinery import starts
-from ._machinery.family import POSITIVE_MEAN, Family, Range, signed
+from ._machinery.family import Family
+from ._machinery.parameters import POSITIVE_MEAN, Range, signed
 from ._power_exponential import POWER
 from ._student import DEGREES_OF_FREEDOM
 
@@ -57,7 +58,11 @@ class BoxCoxNormal(Family):
 
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float) -> float:
-        return shared.cdf(NORMAL, y, mu, sigma, nu, 2.0)
+        return shared.tail(NORMAL, -1.0, y, mu, sigma, nu, 2.0)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float) -> float:
+        return shared.tail(NORMAL, 1.0, y, mu, sigma, nu, 2.0)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float) -> float:
@@ -116,7 +121,11 @@ class BoxCoxT(Family):
 
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
-        return shared.cdf(STUDENT, y, mu, sigma, nu, tau)
+        return shared.tail(STUDENT, -1.0, y, mu, sigma, nu, tau)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return shared.tail(STUDENT, 1.0, y, mu, sigma, nu, tau)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:
@@ -175,7 +184,11 @@ class BoxCoxPowerExponential(Family):
 
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
-        return shared.cdf(POWER_EXPONENTIAL, y, mu, sigma, nu, tau)
+        return shared.tail(POWER_EXPONENTIAL, -1.0, y, mu, sigma, nu, tau)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return shared.tail(POWER_EXPONENTIAL, 1.0, y, mu, sigma, nu, tau)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ._machinery.family import MU, NU, SIGMA, TAU
 from ._machinery.numerics import crps_from_cdf
+from ._machinery.parameters import MU, NU, SIGMA, TAU
 from ._machinery.special import LOG_SQRT_2PI, formula, log_ratio, ndtr, ndtri, stdtr, stdtrit
 from ._power_exponential import (
     pe_cdf,
@@ -169,8 +169,20 @@ def _unit_cdf(ratio: float, kind: float, sigma: float, nu: float, tau: float, cu
 
 
 @formula
-def cdf(kind: float, y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
-    return _unit_cdf(y / mu, kind, sigma, nu, tau, _cut_off(kind, sigma, nu, tau))
+def tail(
+    kind: float, side: float, y: float, mu: float, sigma: float, nu: float, tau: float
+) -> float:
+    """The probability of more than `y` for a `side` of 1, and of less for -1."""
+    x, cut = log_ratio(y, mu), _cut_off(kind, sigma, nu, tau)
+    beyond = _base_cdf(kind, -side * _transform(x, sigma, nu), tau)
+    if side * nu < 0.0:
+        beyond -= cut
+        if beyond < 1e-5 * cut:
+            # Next to the truncation the difference has lost its digits, and the density is flat.
+            edge = 1.0 / (sigma * abs(nu))
+            width = edge * math.exp(nu * x)
+            beyond = width * math.exp(_base_logpdf(kind, edge - 0.5 * width, tau))
+    return beyond / (1.0 - cut)
 
 
 @formula

@@ -8,14 +8,16 @@ import numpy as np
 
 from ..links import Log, Logit
 from ._machinery import starts
-from ._machinery.family import MU, PROBABILITY, Family, Range
+from ._machinery.family import Family
 from ._machinery.numerics import invert
+from ._machinery.parameters import MU, PROBABILITY, Range
 from ._machinery.point_mass import crps_with_zeros, std_with_zeros
 from ._machinery.special import (
     LOG_SQRT_2PI,
     betainc,
     betaincc,
     formula,
+    gammainc,
     gammaincc,
     i0e,
     i1e,
@@ -28,7 +30,7 @@ _MEAN = Range(1e-9, 1e15)
 
 
 @formula
-def _poisson_logpdf(y: float, mu: float) -> float:
+def poisson_logpdf(y: float, mu: float) -> float:
     if y == 0.0:
         return -mu
     return -y * log_gap(mu, y, mu - y) - 0.5 * math.log(y) - LOG_SQRT_2PI - stirling(y)
@@ -43,7 +45,7 @@ def _poisson_cdf(y: float, mu: float) -> float:
 def _poisson_distance_and_spread(y: float, mu: float) -> tuple[float, float]:
     """The mean distance of a draw to `y`, and half that between two draws."""
     count = y - y % 1.0
-    mass = math.exp(_poisson_logpdf(count, mu))
+    mass = math.exp(poisson_logpdf(count, mu))
     distance = (y - mu) * (2.0 * _poisson_cdf(count, mu) - 1.0) + 2.0 * mu * mass
     return distance, mu * (i0e(2.0 * mu) + i1e(2.0 * mu))
 
@@ -66,7 +68,7 @@ class Poisson(Family):
     support = "count"
     _ranges = (_MEAN,)
 
-    logpdf = staticmethod(_poisson_logpdf)
+    logpdf = staticmethod(poisson_logpdf)
     cdf = staticmethod(_poisson_cdf)
 
     @staticmethod
@@ -76,6 +78,10 @@ class Poisson(Family):
     @staticmethod
     def _derivatives(k: int, y: float, mu: float) -> tuple[float, float]:
         return (y - mu) / mu, 1.0 / mu
+
+    @staticmethod
+    def sf(y: float, mu: float) -> float:
+        return gammainc(y + 1.0, mu)
 
     @staticmethod
     def quantile(p: float, mu: float) -> float:
@@ -134,7 +140,7 @@ class ZeroInflatedPoisson(Family):
     def logpdf(y: float, mu: float, sigma: float) -> float:
         if y == 0.0:
             return math.log(sigma + (1.0 - sigma) * math.exp(-mu))
-        return math.log1p(-sigma) + _poisson_logpdf(y, mu)
+        return math.log1p(-sigma) + poisson_logpdf(y, mu)
 
     @staticmethod
     def _derivatives(k: int, y: float, mu: float, sigma: float) -> tuple[float, float]:
@@ -145,6 +151,10 @@ class ZeroInflatedPoisson(Family):
             return score, rest * (1.0 / mu - sigma * own_zero / zero)
         gain = -math.expm1(-mu) / zero
         return gain if y == 0.0 else -1.0 / rest, gain / rest
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return (1.0 - sigma) * gammainc(y + 1.0, mu)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:
@@ -249,6 +259,13 @@ class NegativeBinomial(Family):
         digammas = polygamma_gaps(size)[0] - polygamma_gaps(size + y)[0]
         score = size * size * (log_gap(size + y, size + mu, y - mu) - digammas)
         return score, _dispersion_information(mu, sigma)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        odds = sigma * mu
+        if odds < 1e3:
+            return betainc(y + 1.0, 1.0 / sigma, odds / (1.0 + odds))
+        return betaincc(1.0 / sigma, y + 1.0, 1.0 / (1.0 + odds))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

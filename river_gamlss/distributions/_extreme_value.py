@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, POSITIVE_MEAN, SCALE, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, POSITIVE_MEAN, SCALE, Range
 from ._machinery.special import exp1, formula, gammainc, log_ratio, tame_exp
 
 _EULER = float(np.euler_gamma)
@@ -71,6 +72,10 @@ class Gumbel(Family):
         return -math.expm1(-math.exp((y - mu) / sigma))
 
     @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return math.exp(-math.exp((y - mu) / sigma))
+
+    @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:
         return mu + sigma * math.log(-math.log1p(-p))
 
@@ -121,6 +126,10 @@ class ReverseGumbel(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return math.exp(-math.exp((mu - y) / sigma))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return -math.expm1(-math.exp((mu - y) / sigma))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:
@@ -176,6 +185,10 @@ class Weibull(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return -math.expm1(-((y / mu) ** sigma))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return math.exp(-((y / mu) ** sigma))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import stats
 
 from ..links import Identity, Link, Log, Logit
-from ._machinery import support
+from ._machinery import support, tails
 from ._machinery.custom import CustomFormulas, Theta
-from ._machinery.family import NAMES, Family
+from ._machinery.family import Family
 from ._machinery.formulas import Formulas
+from ._machinery.parameters import NAMES
 
 _TRIAL_SHAPES = (0.5, 1.5, 3.5)
 _SHARED: dict[Any, Formulas] = {}
@@ -216,8 +217,16 @@ class _ScipyFormulas(CustomFormulas):
         except ArithmeticError:
             return super()._log_densities(x, theta)
 
+    def _log_tail(self, role: str) -> Any:
+        """Where a distribution has no formula for its sf, scipy subtracts the CDF from 1."""
+        wrapped = self.family._scipy
+        sf = self._callback(lambda y, theta: float(wrapped.dist.sf(y, **wrapped.arguments(theta))))
+        tail = [sf, self.functions["cdf"]][:: 1 if role == "logsf" else -1]
+        density = self._callback(lambda y, theta: wrapped.logpdf(y, *theta))
+        return tails.log_tail(role, [*tail, density], tails.CANCELLATION, wrapped.support)
+
     def tabulate(self, role: str, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        if role == "crps":
+        if role not in ("logpdf", "cdf", "quantile", "mean", "std"):
             return super().tabulate(role, x, theta)
         wrapped = self.family._scipy
         names = {"quantile": "ppf", "logpdf": "logpmf" if wrapped.discrete else "logpdf"}

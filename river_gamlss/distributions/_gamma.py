@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Log, Logit
 from ._machinery import starts
-from ._machinery.family import MU, NU, POSITIVE_MEAN, PROBABILITY, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import MU, NU, POSITIVE_MEAN, PROBABILITY, Range
 from ._machinery.point_mass import crps_with_zeros, std_with_zeros
 from ._machinery.special import (
     LOG_SQRT_2PI,
@@ -56,6 +57,11 @@ def _cdf(y: float, mu: float, sigma: float) -> float:
 
 
 @formula
+def _sf(y: float, mu: float, sigma: float) -> float:
+    return gammaincc(1.0 / (sigma * sigma), y / (mu * sigma * sigma))
+
+
+@formula
 def _quantile(p: float, mu: float, sigma: float) -> float:
     return mu * sigma * sigma * gammaincinv(1.0 / (sigma * sigma), p)
 
@@ -93,6 +99,7 @@ class Gamma(Family):
     logpdf = staticmethod(_logpdf)
     _derivatives = staticmethod(_derivatives)
     cdf = staticmethod(_cdf)
+    sf = staticmethod(_sf)
     quantile = staticmethod(_quantile)
 
     @staticmethod
@@ -152,6 +159,10 @@ class ZeroAdjustedGamma(Family):
         return nu + (1.0 - nu) * _cdf(y, mu, sigma)
 
     @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float) -> float:
+        return (1.0 - nu) * _sf(y, mu, sigma)
+
+    @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float) -> float:
         return 0.0 if p <= nu else _quantile((p - nu) / (1.0 - nu), mu, sigma)
 
@@ -201,6 +212,10 @@ class Exponential(Family):
     @staticmethod
     def cdf(y: float, mu: float) -> float:
         return -math.expm1(-y / mu)
+
+    @staticmethod
+    def sf(y: float, mu: float) -> float:
+        return math.exp(-y / mu)
 
     @staticmethod
     def quantile(p: float, mu: float) -> float:
@@ -263,6 +278,11 @@ class InverseGamma(Family):
     def cdf(y: float, mu: float, sigma: float) -> float:
         shape = 1.0 / (sigma * sigma)
         return gammaincc(shape, mu * (shape + 1.0) / y)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        shape = 1.0 / (sigma * sigma)
+        return gammainc(shape, mu * (shape + 1.0) / y)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

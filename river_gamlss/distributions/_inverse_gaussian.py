@@ -8,8 +8,9 @@ import numpy as np
 
 from ..links import Log
 from ._machinery import starts
-from ._machinery.family import MU, SCALE, Family, Range
+from ._machinery.family import Family
 from ._machinery.numerics import crps_from_cdf, invert
+from ._machinery.parameters import MU, SCALE, Range
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, erfcx, formula, ndtr
 
 
@@ -67,6 +68,14 @@ class InverseGaussian(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return _cdf(y / mu, sigma * math.sqrt(mu))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        root = sigma * math.sqrt(y)
+        z, mirrored = (y - mu) / (mu * root), erfcx((y + mu) / (mu * root * SQRT_2))
+        if z < 0.0:
+            return ndtr(-z) - 0.5 * math.exp(-0.5 * z * z) * mirrored
+        return 0.5 * math.exp(-0.5 * z * z) * (erfcx(z / SQRT_2) - mirrored)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

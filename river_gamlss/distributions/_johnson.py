@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range, signed
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, NU, SCALE, SIGMA, TAU, Range, signed
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, formula, ndtr, ndtri, normal_density
 
 _NODES = 21
@@ -122,6 +123,10 @@ class JohnsonSU(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
         return ndtr(nu + tau * math.asinh((y - mu) / sigma))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return ndtr(-nu - tau * math.asinh((y - mu) / sigma))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:
@@ -240,6 +245,11 @@ class JohnsonSUMeanStd(Family):
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
         location, scale, skew, _ = _original(mu, sigma, nu, tau)
         return ndtr(skew + tau * math.asinh((y - location) / scale))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        location, scale, skew, _ = _original(mu, sigma, nu, tau)
+        return ndtr(-skew - tau * math.asinh((y - location) / scale))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import MU, POSITIVE_MEAN, Family, Range, signed
+from ._machinery.family import Family
+from ._machinery.parameters import MU, POSITIVE_MEAN, Range, signed
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, formula, log_ratio, ndtr, ndtri
 
 LOG_SPREAD = Range(1e-9, 10.0)
@@ -72,6 +73,10 @@ class LogNormal(Family):
         return ndtr((math.log(y) - mu) / sigma)
 
     @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return ndtr((mu - math.log(y)) / sigma)
+
+    @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:
         return math.exp(mu + sigma * ndtri(p))
 
@@ -127,6 +132,10 @@ class LogNormalMedian(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return ndtr(log_ratio(y, mu) / sigma)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return ndtr(-log_ratio(y, mu) / sigma)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

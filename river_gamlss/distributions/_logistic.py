@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, SCALE, Family
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, SCALE
 
 
 class Logistic(Family):
@@ -51,6 +52,10 @@ class Logistic(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return 1.0 / (1.0 + math.exp((mu - y) / sigma))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return 1.0 / (1.0 + math.exp((y - mu) / sigma))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, SCALE, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, SCALE, Range
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, SQRT_PI, formula, ndtr, ndtri, normal_density
 
 
@@ -55,6 +56,10 @@ class Normal(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return ndtr((y - mu) / sigma)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return ndtr((mu - y) / sigma)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:
@@ -112,6 +117,10 @@ class NormalVariance(Normal):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float) -> float:
         return ndtr((y - mu) / math.sqrt(sigma))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float) -> float:
+        return ndtr((mu - y) / math.sqrt(sigma))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, SCALE, SIGMA, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, SCALE, SIGMA, Range
 from ._machinery.special import (
     betainc,
     formula,
@@ -129,6 +130,10 @@ class PowerExponential(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float) -> float:
         return pe_cdf((y - mu) / sigma, nu)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float) -> float:
+        return pe_cdf((mu - y) / sigma, nu)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float) -> float:

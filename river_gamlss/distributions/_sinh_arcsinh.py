@@ -8,8 +8,9 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range, signed
+from ._machinery.family import Family
 from ._machinery.numerics import crps_from_cdf
+from ._machinery.parameters import LOCATION, MU, NU, SCALE, SIGMA, TAU, Range, signed
 from ._machinery.special import LOG_SQRT_2PI, formula, ndtr, ndtri, normal_density
 
 # The trapezoidal rule for the mean of an even function of a.
@@ -121,6 +122,10 @@ class SinhArcsinh(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
         return _cdf((y - mu) / sigma, nu, tau)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return _cdf((mu - y) / sigma, -nu, tau)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:

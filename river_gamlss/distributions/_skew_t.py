@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, NU, SCALE, SIGMA, TAU, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, NU, SCALE, SIGMA, TAU, Range
 from ._machinery.special import formula, off_one, stdtr, stdtrit, t_constant_slopes
 from ._student import (
     DEGREES_OF_FREEDOM,
@@ -132,6 +133,10 @@ class SkewT(Family):
         return _along(k, (y - mu) / sigma, nu, tau, shift, stretch)
 
     @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return _cdf(-y, -mu, sigma, 1.0 / nu, tau)
+
+    @staticmethod
     def mean(mu: float, sigma: float, nu: float, tau: float) -> float:
         return mu + sigma * _mean(nu, tau) if tau > 1.0 else math.nan
 
@@ -204,6 +209,10 @@ class SkewTMeanStd(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
         return _cdf(y, *_original(mu, sigma, nu, tau))
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:
+        return _cdf(-y, *_original(-mu, sigma, 1.0 / nu, tau))
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float, tau: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..links import Identity, Log
 from ._machinery import starts
-from ._machinery.family import LOCATION, MU, SCALE, SIGMA, Family, Range
+from ._machinery.family import Family
+from ._machinery.parameters import LOCATION, MU, SCALE, SIGMA, Range
 from ._machinery.special import (
     LOG_SQRT_2PI,
     formula,
@@ -94,6 +95,10 @@ class StudentT(Family):
     @staticmethod
     def cdf(y: float, mu: float, sigma: float, nu: float) -> float:
         return stdtr(nu, (y - mu) / sigma)
+
+    @staticmethod
+    def sf(y: float, mu: float, sigma: float, nu: float) -> float:
+        return stdtr(nu, (mu - y) / sigma)
 
     @staticmethod
     def quantile(p: float, mu: float, sigma: float, nu: float) -> float:

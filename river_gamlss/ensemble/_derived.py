@@ -22,7 +22,6 @@ _SCORES = np.linspace(-7.0, 7.0, 113)
 _LEVELS = ndtr(_SCORES)
 _MASSES = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
 _MOST_COUNTS = 1024
-_CLOSED_SUPPORTS = ("nonnegative", "[0, 1)", "[0, 1]")
 
 
 class Derived(Predictive):
@@ -114,9 +113,6 @@ class Derived(Predictive):
         state = _format.migrate(type(self), state)
         Derived.__init__(self, state["parts"], state["values"])
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(map(repr, self._parts))})"
-
 
 def _std(values: np.ndarray, masses: np.ndarray) -> Any:
     deviations = values - np.vecdot(values, masses)[..., None]
@@ -139,7 +135,7 @@ def families(dist: Predictive) -> list[Any]:
 def has_atoms(dist: Predictive) -> bool:
     """Whether single values have a probability. One continuous part smooths an average out."""
     if type(dist) is Parametric:
-        return dist._family._support.integer or dist._family.support in _CLOSED_SUPPORTS
+        return dist._family._has_atoms
     if isinstance(dist, Stacked):
         return all(map(has_atoms, dist))
     return isinstance(dist, Derived) and all(map(has_atoms, dist._parts))

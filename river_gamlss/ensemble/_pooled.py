@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from .._forecasts.predictive import Predictive
 from ._derived import Derived, has_atoms
+from ._far_tail import NEAR, log_tail, root
 
 __all__ = ["Mixture", "QuantileAverage", "pool"]
 
@@ -71,6 +71,20 @@ class QuantileAverage(_Pool):
     def _logpdf(self, y: np.ndarray) -> np.ndarray:
         return self._each_value(QuantileAverage._log_density, y)
 
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return self._each_value(lambda row, at: row._log_tail(at, 1.0), y)
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return self._each_value(lambda row, at: row._log_tail(at, -1.0), y)
+
+    def _log_tail(self, y: float, side: float) -> float:
+        level = self._level(y)
+        if not min(level, 1.0 - level) < NEAR:
+            return math.log1p(-level) if side > 0.0 else math.log(level)
+        nearer = 1.0 if level > 0.5 else -1.0
+        far = log_tail(self._parts, self._values, y, nearer)
+        return far if nearer == side else math.log1p(-math.exp(far))
+
     def _level(self, y: float) -> float:
         levels = [part.cdf(y) for part in self._parts]
         low, high = min(levels), max(levels)
@@ -79,7 +93,7 @@ class QuantileAverage(_Pool):
         if low >= _HIGHEST:
             return low
         ends = float(ndtri(max(low, _LOWEST))), float(ndtri(min(high, _HIGHEST)))
-        return float(ndtr(_root(lambda z: self.quantile(float(ndtr(z))) - y, *ends, 1e-13)))
+        return float(ndtr(root(lambda z: self.quantile(float(ndtr(z))) - y, *ends, 1e-13)))
 
     def _log_density(self, y: float) -> float:
         """One over the slope of the quantile function, which is the mean of the parts' slopes."""
@@ -111,6 +125,18 @@ class Mixture(_Pool):
 
     def _cdf_below(self, y: Any) -> Any:
         return self._at_targets(lambda at: self._cdf(np.nextafter(at, -math.inf)), y)
+
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return self._log_average([part._logsf(y) for part in self._parts])
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return self._log_average([part._logcdf(y) for part in self._parts])
+
+    def _log_average(self, logs: Sequence[np.ndarray]) -> np.ndarray:
+        terms = np.array(logs) + np.log(self._values)[:, None, None]
+        rest = self._average(list(np.expm1(logs)))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where(rest > -0.5, np.log1p(rest), np.logaddexp.reduce(terms, axis=0))
 
     def _logpdf(self, y: np.ndarray) -> np.ndarray:
         terms = np.array([math.log(weight) + part._logpdf(y) for weight, part in self._weighted()])
@@ -151,11 +177,3 @@ def _is_atom(part: Predictive, y: Any) -> Any:
     if not has_atoms(part):
         return False
     return part.cdf(y) - part._cdf_below(y) > 0.5 * part.pdf(y)
-
-
-def _root(increasing: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    if increasing(low) >= 0.0:
-        return low
-    if increasing(high) <= 0.0:
-        return high
-    return float(brentq(increasing, low, high, xtol=tolerance, disp=False))

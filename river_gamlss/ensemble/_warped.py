@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from ._derived import Derived, has_atoms
 from ._levels import LEVELS, SCORES, move
@@ -36,6 +36,12 @@ class RecalibratedDistribution(Derived):
     def _cdf_below(self, y: Any) -> Any:
         return self._at_targets(lambda at: self._nominal(self._parts[0]._cdf_below(at)), y)
 
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return _log_nominal(self._parts[0]._logsf(y), -np.array(self._values[::-1]))
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return _log_nominal(self._parts[0]._logcdf(y), np.array(self._values))
+
     def _nominal(self, levels: np.ndarray) -> np.ndarray:
         return move(levels, np.array(self._values), SCORES)
 
@@ -54,3 +60,13 @@ class RecalibratedDistribution(Derived):
             mass = self._nominal(level) - self._nominal(below)
             np.log(mass, out=density, where=(level > below) & (mass > _RESOLVED))
         return density
+
+
+def _log_nominal(logs: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """`_nominal` in logs. `SCORES` are symmetric, so mirrored knots serve the upper tail."""
+    lowest, highest = log_ndtr(knots[0]), log_ndtr(knots[-1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inner = np.log(move(np.exp(logs), knots, SCORES))
+        near_one = np.log1p(np.expm1(logs) * LEVELS[0] / ndtr(-knots[-1]))
+    near_zero = logs - lowest + math.log(LEVELS[0])
+    return np.where(logs < lowest, near_zero, np.where(logs > highest, near_one, inner))

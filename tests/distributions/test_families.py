@@ -12,7 +12,17 @@ import numpy as np
 import pytest
 import scoringrules
 from scipy import integrate, special, stats
-from test_families_catalogue import CODES, VALUES, at, derivatives, every_family, make
+from test_families_catalogue import (
+    CODES,
+    NAMES,
+    VALUES,
+    at,
+    derivatives,
+    every_family,
+    every_family_of_r,
+    make,
+    plain,
+)
 
 import river_gamlss as rg
 
@@ -42,11 +52,14 @@ HARD = {
     "Poisson": [(0.001,), (400,)],
     "NegativeBinomial": [(50, 1e-4), (0.01, 3), (200, 5), (3, 0.01)],
     "ZeroInflatedPoisson": [(0.05, 0.5), (400, 0.01)],
+    "Censored": [(0.5, 1), (-1, 2), (30, 2), (-2, 1)],
+    "Tweedie": [(2, 1.5, 1.5), (200, 900, 1.4), (3, 0.01, 1.7), (4, 1, 1.1), (1, 3, 1.85)],
 }
 
 
 def cases(name):
-    return [tuple(case["params"].values()) for case in VALUES[CODES[name]][:2]] + HARD.get(name, [])
+    of_r = VALUES[CODES[name]][:2] if name in CODES else []
+    return [tuple(case["params"].values()) for case in of_r] + HARD.get(name, [])
 
 
 def atoms(family):
@@ -92,7 +105,7 @@ def integrated_crps(dist, family, y):
     return weights @ (dist.cdf(x) - (x >= y)) ** 2
 
 
-@every_family
+@every_family_of_r
 def test_values_agree_with_r(name):
     for case in VALUES[CODES[name]]:
         dist = make(name)(**case["params"])
@@ -121,6 +134,7 @@ def test_scores_match_finite_differences(name):
 def test_information_is_the_mean_squared_score(name):
     family = make(name)
     approximate = {"BoxCox": 0.35, "Johnson": 0.02, "Sinh": 0.02, "Negative": 0.01, "Power": 0.01}
+    approximate |= {"Censored": 0.6, "Tweedie": 0.15}
     tolerance = next((value for key, value in approximate.items() if name.startswith(key)), 1e-4)
     for theta in cases(name):
         y, mass = rule(at(family, theta), family)
@@ -319,7 +333,7 @@ def test_start_and_limits_follow_the_unit(name):
     if family._support.integer or family._support.high <= 1:
         return
     y, w = at(family, cases(name)[0]).sample(50, seed=0), np.linspace(1, 2, 50)
-    p, shift = [0.3, 0.9], 100 * (family.support == "real")
+    p, shift = [0.3, 0.9], 100 * math.isinf(family._support.ends[0])
     expected = at(family, family._start(y, w)).quantile(p)
     for unit in (1e-8, 1e8):
         moved = at(family, family._start((y + shift) * unit, w))
@@ -338,14 +352,15 @@ def test_outside_the_support(name):
             assert dist.pdf(y) == 0
             problem, advice = family._refusal(y).rsplit(". ", 1)
             assert name in problem and repr(y) in problem
-            others = [word for word in advice.split() if word in CODES]
+            others = [word for word in advice.split() if word in NAMES]
             assert others and all(make(other)._support.holds(y) for other in others)
 
 
 @every_family
 def test_clones_prints_pickles_and_saves(name, tmp_path):
-    family = getattr(rg.distributions, name)(mu_link=rg.links.Softplus(shift=0.5))
-    assert repr(family) == f"{name}(mu_link=Softplus(shift=0.5))"
+    family = plain(name, mu_link=rg.links.Softplus(shift=0.5))
+    shown = "family=Normal({}), low=0" if name == "Censored" else "{}"
+    assert repr(family) == f"{name}({shown.format('mu_link=Softplus(shift=0.5)')})"
     dist = at(family, cases(name)[0])
     rg.save([family, dist], tmp_path / "saved")
     loaded, loaded_dist = rg.load(tmp_path / "saved")

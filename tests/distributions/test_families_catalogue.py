@@ -1,4 +1,4 @@
-"""The families under test with R's results for them. A new family joins by a line in CODES."""
+"""The families under test with R's results for them. A new one joins CODES or WITHOUT_R."""
 
 import ctypes
 import json
@@ -50,11 +50,27 @@ R_LINKS = {
     "logshiftto2": rg.links.Log(shift=2),
 }
 
-every_family = pytest.mark.parametrize("name", CODES)
+# Families that gamlss.dist lacks, with coefficients to simulate from.
+WITHOUT_R = {
+    "Censored": {"mu": {"intercept": 0.3, "x1": 1, "x2": -0.5}, "sigma": {"x1": 0.4}},
+    "Tweedie": {"mu": {"intercept": 1, "x1": 0.6}, "sigma": {"x2": 0.3}, "nu": {"intercept": -0.6}},
+}
+NAMES = [*CODES, *WITHOUT_R]
+
+every_family = pytest.mark.parametrize("name", NAMES)
+every_family_of_r = pytest.mark.parametrize("name", CODES)
+
+
+def plain(name, **links):
+    if name == "Censored":
+        return rg.distributions.Censored(rg.distributions.Normal(**links), low=0)
+    return getattr(rg.distributions, name)(**links)
 
 
 def make(name):
     """The family with the links that R used."""
+    if name in WITHOUT_R:
+        return plain(name)
     links = {f"{k}_link": R_LINKS[link] for k, link in FITS[CODES[name]]["links"].items()}
     return getattr(rg.distributions, name)(**links)
 
@@ -63,14 +79,16 @@ def at(family, theta):
     return family(**dict(zip(family._names, theta, strict=True)))
 
 
-def derivatives(family, k, y, theta):
+def derivatives(family, k, y, theta, side=None):
     """The score and the information that the engine gets, for each target in `y`."""
     pointer = ctypes.POINTER(ctypes.c_double)
     prototype = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, pointer, pointer)
-    function = prototype(family._kernels().derivatives)
-    values, out = (ctypes.c_double * 4)(*theta), (ctypes.c_double * 2)()
-    return np.array([function(k, one, values, out) or out[:] for one in np.ravel(y)]).T
+    function = prototype(
+        (family._censored_kernels(side) if side else family._kernels()).derivatives
+    )
+    values, out = (ctypes.c_double * 4)(*theta), (ctypes.c_double * 3)()
+    return np.array([function(k, one, values, out) or out[:2] for one in np.ravel(y)]).T
 
 
 def test_every_family_is_in_the_catalogue():
-    assert set(rg.distributions.__all__) - set(CODES) == {"Family", "FromScipy", "Predictive"}
+    assert set(rg.distributions.__all__) - set(NAMES) == {"Family", "FromScipy", "Predictive"}

@@ -5,7 +5,17 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from test_families_catalogue import CODES, DATA, FITS, R_LINKS, every_family, make
+from test_families_catalogue import (
+    CODES,
+    DATA,
+    FITS,
+    NAMES,
+    WITHOUT_R,
+    every_family,
+    every_family_of_r,
+    make,
+    plain,
+)
 
 import river_gamlss as rg
 
@@ -19,12 +29,12 @@ def model_of(family, **options):
 
 def simulate(name, n, seed):
     """Features, targets and their true distribution, from the coefficients that R fitted."""
-    rng, fit = np.random.default_rng(seed), FITS[CODES[name]]
+    rng, fit = np.random.default_rng(seed), WITHOUT_R.get(name) or FITS[CODES[name]]["coefficients"]
     X = pd.DataFrame({"x1": rng.uniform(-1, 1, n), "x2": rng.normal(size=n)})
     columns, params = X.assign(intercept=1.0), {}
-    for parameter, coefficients in fit["coefficients"].items():
-        eta = sum(value * columns[feature] for feature, value in coefficients.items())
-        params[parameter] = R_LINKS[fit["links"][parameter]].inverse(eta)
+    for parameter, link in zip(make(name)._names, make(name)._links, strict=True):
+        eta = sum(value * columns[feature] for feature, value in fit[parameter].items())
+        params[parameter] = link.inverse(eta)
     truth = make(name)(**params)
     return X, pd.Series(truth.sample(1, seed=rng)[:, 0]), truth
 
@@ -37,7 +47,7 @@ def progressive_log_densities(model, X, y):
     return np.array(densities)
 
 
-@every_family
+@every_family_of_r
 def test_a_joint_fit_reaches_the_deviance_of_r(name):
     data = pd.read_csv(DATA / f"{CODES[name]}.csv")
     X, y = data[["x1", "x2"]], data["y"]
@@ -50,7 +60,7 @@ def test_a_joint_fit_reaches_the_deviance_of_r(name):
 @every_family
 def test_row_by_row_it_scores_like_the_true_model(name):
     X, y, truth = simulate(name, 20_000, seed=0)
-    model = model_of(getattr(rg.distributions, name)())
+    model = model_of(plain(name))
     model.learn_many(X[:10_000], y[:10_000])
     learned = progressive_log_densities(model, X[10_000:], y[10_000:])
     assert np.mean(truth.logpdf(y)[10_000:] - learned) < 0.02
@@ -58,7 +68,7 @@ def test_row_by_row_it_scores_like_the_true_model(name):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name in CODES if make(name).support != "real" and make(name)._support.holds(0.0)],
+    [name for name in NAMES if make(name).support != "real" and make(name)._support.low == 0],
 )
 def test_opening_with_zeros_does_no_lasting_harm(name):
     X, y, truth = simulate(name, 20_000, seed=1)
@@ -77,7 +87,7 @@ def test_a_model_refuses_bad_targets_and_resumes_from_a_copy(name, tmp_path):
     model.learn_many(X[:30], y[:30])
     for target in (-1.0, 0.0, 2.5):
         if not make(name)._support.holds(target):
-            with pytest.raises(ValueError, match=rf"{target}.* {name},.* would take it"):
+            with pytest.raises(ValueError, match=rf"{target}.* {name}.* would take it"):
                 model.learn_one(x, target)
     rg.save(model, tmp_path / "model")
     twins = [model, pickle.loads(pickle.dumps(model)), rg.load(tmp_path / "model")]

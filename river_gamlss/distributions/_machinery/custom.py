@@ -13,19 +13,20 @@ import numba
 import numpy as np
 
 from ..._native import callbacks
-from . import kernels, starts, tables
-from .family import FORMULAS, MU, SIGMA, Family, built_in_formulas, is_built_in
-from .formulas import Formulas, OnDemand
+from . import closures, kernels, starts, tables, tails
+from .formulas import FORMULAS, Formulas, OnDemand, built_in_formulas, is_built_in
 from .numerical_derivatives import VALUE_PROTOTYPE, NumericalDerivatives
+from .parameters import MU, SIGMA
 
 Theta = tuple[float, ...]
 
-_OF_A_VALUE = ("logpdf", "score", "cdf", "quantile", "crps")
+_OF_A_VALUE = ("logpdf", "score", "cdf", "sf", "quantile", "crps")
+_FROM_TABLE = ("cdf", "quantile", "crps", "mean", "std")
 _TRIALS = np.array([-9.1, -2.3, -0.7, -0.1, 0.3, 1.1, 4.7, 17.9])
 _PER_PARAMETER = ("score", "information")
 
 
-def formulas_of(family: Family) -> Formulas:
+def formulas_of(family: Any) -> Formulas:
     """Instances with the same plain settings, such as clones, share their compiled code."""
     ignored = {"_default", *(f"{name}_link" for name in family._names)}
     settings = tuple(item for item in vars(family).items() if item[0] not in ignored)
@@ -35,8 +36,8 @@ def formulas_of(family: Family) -> Formulas:
 
 
 @functools.lru_cache(maxsize=128)
-def _shared(cls: type[Family], settings: tuple[tuple[str, Any], ...]) -> Formulas:
-    family = object.__new__(cls)
+def _shared(cls: type, settings: tuple[tuple[str, Any], ...]) -> Formulas:
+    family: Any = object.__new__(cls)
     vars(family).update(settings)
     return CustomFormulas(family)
 
@@ -46,7 +47,7 @@ class CustomFormulas(Formulas):
 
     fallible = True
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Any) -> None:
         super().__init__(family)
         self.defined = self._defined()
         self.parent: Formulas | None = None
@@ -121,15 +122,16 @@ class CustomFormulas(Formulas):
         return tuple(limits)
 
     def tabulate(self, role: str, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        if role in self.defined or self.parent:
-            values = super().tabulate(role, x, theta)
-            callbacks.raise_pending()
-            return values
+        if not self._needs_table(role):
+            return super().tabulate(role, x, theta)
         values = np.empty(x.shape)
         with np.errstate(all="ignore"):
             for row, parameters in enumerate(theta.tolist()):
                 values[row] = self._from_table(role, x[row], tuple(parameters))
         return values
+
+    def _needs_table(self, role: str) -> bool:
+        return role in _FROM_TABLE and role not in self.defined and not self.parent
 
     def _from_table(self, role: str, x: np.ndarray, theta: Theta) -> Any:
         shift, scale, standard = self._standardised(theta)
@@ -162,16 +164,9 @@ class CustomFormulas(Formulas):
         return 0.0, 1.0, theta
 
     def _scalar(self, role: str) -> Callable[..., float]:
-        if role not in self.defined and not self.parent:
+        if self._needs_table(role):
             return lambda x, theta: self.tabulate(role, np.array([[x]]), np.array([theta])).item()
-        function = super()._scalar(role)
-
-        def checked(x: float, theta: Theta) -> float:
-            value = function(x, theta)
-            callbacks.raise_pending()
-            return value
-
-        return checked
+        return super()._scalar(role)
 
     def _new_table(self, theta: Theta) -> tables.Table:
         support = self.family._support
@@ -215,8 +210,11 @@ class CustomFormulas(Formulas):
             addresses = (logpdf, score, information)
             return NumericalDerivatives(addresses, self.bounds, self._probe, self._new_table)
         if role not in self.defined:
-            assert self.parent is not None
-            return self.parent.functions[role]
+            if self.parent:
+                return self.parent.functions[role]
+            if role == "sf":
+                return tails.exponential(self.functions["logsf"])
+            return self._callback(self.scalar[role])
         interpreted = self._interpreted(role)
         if self._unguarded[role] is None:
             return interpreted
@@ -228,6 +226,26 @@ class CustomFormulas(Formulas):
             return replay(x, theta) if math.isnan(value) else value
 
         return numba.cfunc(kernels.VALUE)(guarded)
+
+    def _log_tail(self, role: str) -> Any:
+        if self.parent:
+            return super()._log_tail(role)
+        density = self._unguarded["logpdf"] or self._callback(
+            lambda x, theta: self._probe(np.array([x]), theta).item()
+        )
+        # A CDF may well have been written as a difference. Only an sf is taken to have its digits.
+        is_exact = role == "logsf" and "sf" in self.defined
+        cdf = self.functions["cdf"]
+        parts = [self.functions["sf"], cdf] if is_exact else [None, cdf]
+        parts = parts if role == "logsf" else [cdf, None]
+        floor = tails.UNDERFLOW if is_exact else tails.CANCELLATION
+        return tails.log_tail(role, [*parts, density], floor, self.family._support)
+
+    def _callback(self, function: Callable[[float, Theta], float]) -> callbacks.Callback:
+        count = self.count
+        return callbacks.Callback(
+            lambda x, theta: function(x, tuple(theta[:count])), lambda *_: math.nan, VALUE_PROTOTYPE
+        )
 
     def _extend(self, role: str, function: Any) -> Any:
         count = self.count
@@ -267,21 +285,10 @@ class CustomFormulas(Formulas):
         if self.parent and self.defined.keys().isdisjoint(("mean", "median", "quantile")):
             return self.parent.functions["center"]
         mean, median, quantile = (
-            self.functions[role].address if role in self.defined else 0
+            self.functions[role] if role in self.defined else None
             for role in ("mean", "median", "quantile")
         )
-        median, at = (median, 0.0) if median else (quantile, 0.5)
-
-        def center(wants_median: int, theta: Any) -> float:
-            if not wants_median:
-                if not mean:
-                    return math.nan
-                value = kernels.call(mean, 0.0, theta)
-                if math.isfinite(value):
-                    return value
-            return kernels.call(median, at, theta) if median else math.nan
-
-        return numba.cfunc(kernels.CENTER)(center)
+        return closures.center(mean, median or quantile)
 
 
 def _catching(function: Any) -> Any:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import functools
 import inspect
-import math
-import sys
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,34 +14,9 @@ from ..._forecasts.parametric import Parametric
 from ..._forecasts.predictive import Predictive
 from ...links import Link
 from . import support as _support
-from .formulas import Formulas
+from .formulas import Formulas, built_in_formulas, is_built_in
 from .kernels import Kernels
-
-NAMES = ("mu", "sigma", "nu", "tau")
-MU, SIGMA, NU, TAU = range(4)
-FORMULAS = ("logpdf", "score", "information", "cdf", "quantile", "crps", "mean", "median", "std")
-
-
-class Range(NamedTuple):
-    """Where a parameter is defined, and the narrower limits within which it is learned.
-
-    Relative limits are multiples of the starting value, for parameters in the target's unit.
-    """
-
-    low: float
-    high: float
-    relative: bool = False
-    domain: tuple[float, float] = (0.0, math.inf)
-
-
-def signed(limit: float) -> Range:
-    return Range(-limit, limit, domain=(-math.inf, math.inf))
-
-
-LOCATION = signed(math.inf)
-SCALE = Range(1e-9, 1e9, relative=True)
-POSITIVE_MEAN = Range(1e-15, 1e15, relative=True)
-PROBABILITY = Range(1e-9, 1 - 1e-9, domain=(0.0, 1.0))
+from .parameters import NAMES, Range
 
 
 class Family(_base.Component):
@@ -52,10 +25,10 @@ class Family(_base.Component):
     A subclass sets `default_links`, one link for each of `mu`, `sigma`, `nu` and `tau` that it
     has, and defines `logpdf(y, mu, ...)` on floats. It may also define `score(y, mu, ...)` and
     `information(mu, ...)`, which give a tuple with an entry for each parameter; `cdf(y, mu, ...)`,
-    `quantile(p, mu, ...)` and `crps(y, mu, ...)`; `mean`, `median` and `std` of the parameters;
-    and `start(y, w)`, which gives starting parameters for arrays of targets and weights. What it
-    leaves out is computed numerically. Formulas are compiled if numba can, and run as they are
-    if not.
+    `sf(y, mu, ...)`, `quantile(p, mu, ...)` and `crps(y, mu, ...)`; `mean`, `median` and `std` of
+    the parameters; and `start(y, w)`, which gives starting parameters for arrays of targets and
+    weights. What it leaves out is computed numerically. Formulas are compiled if numba can, and
+    run as they are if not.
 
     Calling a family with its parameters gives a distribution.
 
@@ -91,6 +64,7 @@ class Family(_base.Component):
     score: Any = None
     information: Any = None
     cdf: Any = None
+    sf: Any = None
     quantile: Any = None
     crps: Any = None
     mean: Any = None
@@ -182,6 +156,11 @@ class Family(_base.Component):
     def _support(self) -> _support.Support:
         return _support.SUPPORTS[self.support]
 
+    @property
+    def _has_atoms(self) -> bool:
+        """Whether single values have a probability: counts, or a closed end of the support."""
+        return self._support.integer or any(map(self._support.has_mass_at, self._support.ends))
+
     def _refusal(self, y: float) -> str:
         return _support.refusal(float(y), self._label, self._support)
 
@@ -208,6 +187,10 @@ class Family(_base.Component):
     def _kernels(self) -> Kernels:
         return self._formulas.kernels()
 
+    def _censored_kernels(self, side: str) -> Kernels:
+        """For rows known only to be at most ("left") or at least ("right") their target."""
+        return self._formulas.censored_kernels(side)
+
     @property
     def _formulas(self) -> Formulas:
         return self._held_formulas()
@@ -225,19 +208,6 @@ class Family(_base.Component):
         from .custom import formulas_of
 
         return formulas_of(self)
-
-
-def is_built_in(cls: type) -> bool:
-    is_ours = cls.__module__.startswith(f"{__name__.partition('._')[0]}.")
-    home = sys.modules.get(cls.__module__) if is_ours else None
-    return getattr(home, cls.__name__, None) is cls
-
-
-_BUILT_IN: dict[type, Formulas] = {}
-
-
-def built_in_formulas(cls: type[Family]) -> Formulas:
-    return _BUILT_IN.get(cls) or _BUILT_IN.setdefault(cls, Formulas(cls()))
 
 
 def _constructor(count: int) -> Any:

@@ -80,21 +80,44 @@ def call(typing: Any, address: Any, x: Any, theta: Any) -> Any:
     return types.float64(types.int64, types.float64, theta), emit
 
 
+@intrinsic
+def call_derivatives(typing: Any, address: Any, k: Any, y: Any, theta: Any, out: Any) -> Any:
+    """Call the `DERIVATIVES` function at `address`."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, *DERIVATIVES.args), emit
+
+
+@intrinsic
+def scratch(typing: Any) -> Any:
+    """Room on the stack for the parameters, and one float more."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=5)
+
+    return FLOATS(), emit
+
+
 def on_support(role: str, function: Formula, count: int, support: Support) -> Formula:
     """`function` extended to every float, so that a formula need only hold inside the support."""
-    low, high, integer, _ = support
+    low, high, integer = support[:3]
     bottom, top = support.ends
+    below = 1.0 if role == "sf" else 0.0
 
     def logpdf(y: float, theta: Any) -> float:
         if low <= y <= high and not (integer and y % 1.0 != 0.0):
             return function(y, *unpack(theta, count))
         return -math.inf if y == y else y
 
-    def cdf(y: float, theta: Any) -> float:
+    def probability(y: float, theta: Any) -> float:
         if low <= y < high:
             p = function(y - y % 1.0 if integer else y, *unpack(theta, count))
             return 0.0 if p < 0.0 else 1.0 if p > 1.0 else p
-        return 0.0 if y < low else 1.0 if y >= high else y
+        return below if y < low else 1.0 - below if y >= high else y
 
     def quantile(p: float, theta: Any) -> float:
         if 0.0 < p < 1.0:
@@ -112,7 +135,8 @@ def on_support(role: str, function: Formula, count: int, support: Support) -> Fo
     def summary(_: float, theta: Any) -> float:
         return function(*unpack(theta, count))
 
-    return {"logpdf": logpdf, "cdf": cdf, "quantile": quantile, "crps": crps}.get(role, summary)
+    extended = {"logpdf": logpdf, "quantile": quantile, "crps": crps}
+    return probability if role in ("cdf", "sf") else extended.get(role, summary)
 
 
 def compile_value(name: str, role: str, function: Formula, count: int, support: Support) -> Any:

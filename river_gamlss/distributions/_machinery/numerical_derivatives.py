@@ -13,14 +13,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
 
 from ..._native import callbacks
-from ..._native import compile as _compile
 from . import kernels, tables
-from .kernels import FLOATS, call
-from .special import formula, intrinsic
+from .closures import Closure
+from .kernels import call, scratch
+from .special import formula
 
 VALUE_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, callbacks.FLOATS)
 
@@ -52,18 +50,8 @@ def _shrink(stretched: float, low: float, high: float) -> float:
     return low + (high - low) / (1.0 + math.exp(-stretched))
 
 
-@intrinsic
-def _scratch(typing: Any) -> Any:
-    """Room on the stack for the parameters."""
-
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=5)
-
-    return FLOATS(), emit
-
-
 def _derivatives(k: int, y: float, theta: Any, out: Any, context: Any) -> None:
-    count, moved = int(context[_COUNT]), _scratch()
+    count, moved = int(context[_COUNT]), scratch()
     key, unit, is_bounded = k, 1.0, False
     for j in range(count):
         moved[j] = theta[j]
@@ -108,16 +96,6 @@ def _derivatives(k: int, y: float, theta: Any, out: Any, context: Any) -> None:
     out[1] = information if 0.0 <= information < math.inf else score * score
 
 
-@functools.cache
-def _shared_function() -> Any:
-    return _compile.c_function(_derivatives, types.none(*kernels.DERIVATIVES.args, FLOATS))
-
-
-@intrinsic
-def _floats_at(typing: Any, address: Any) -> Any:
-    return FLOATS(types.int64), lambda c, b, _, a: b.inttoptr(a[0], c.get_value_type(FLOATS))
-
-
 class NumericalDerivatives:
     """The engine's `derivatives`, from the addresses of C functions of a value and parameters.
 
@@ -134,16 +112,10 @@ class NumericalDerivatives:
         self._bounds, self._probe, self._table = bounds, probe, table
         self._at_cell = functools.lru_cache(maxsize=_SLOTS)(self._log_information)
         self._on_grid = callbacks.Callback(self._look_up, lambda *_: math.nan, VALUE_PROTOTYPE)
-        # Addresses have at most 48 significant bits, which a float holds exactly.
-        self._context = np.zeros(_MEMORY + 2 * _SLOTS)
-        self._context[:_BOUNDS] = *addresses, self._on_grid.address, len(bounds)
-        self._context[_BOUNDS : _BOUNDS + 2 * len(bounds)] = np.ravel(bounds)
-        shared, context = _shared_function().ctypes, self._context.ctypes.data
-
-        def derivatives(k: int, y: float, theta: Any, out: Any) -> None:
-            shared(k, y, theta, out, _floats_at(context))
-
-        self._function = _compile.c_function(derivatives, kernels.DERIVATIVES, cache=False)
+        context = np.zeros(_MEMORY + 2 * _SLOTS)
+        context[:_BOUNDS] = *addresses, self._on_grid.address, len(bounds)
+        context[_BOUNDS : _BOUNDS + 2 * len(bounds)] = np.ravel(bounds)
+        self._function = Closure(_derivatives, kernels.DERIVATIVES, context)
         self.address = self._function.address
 
     def _look_up(self, _: float, theta: Any) -> float:

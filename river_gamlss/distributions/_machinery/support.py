@@ -20,9 +20,14 @@ class Support(NamedTuple):
     high: float
     integer: bool
     description: str
+    # False where the bounds only stand just inside an open interval.
+    is_closed: bool = True
 
     def holds(self, y: float) -> bool:
         return self.low <= y <= self.high and not (self.integer and y % 1.0 != 0.0)
+
+    def has_mass_at(self, end: float) -> bool:
+        return self.is_closed and self.holds(end)
 
     def examples(self) -> np.ndarray:
         """Plain targets, on which a family rests its forecast until it has seen real ones."""
@@ -58,7 +63,7 @@ def between(low: float, high: float, integer: bool) -> Support:
         description = f"the whole numbers from {low:g} to {high:g}"
         return Support(max(low, -_LARGEST), min(high, _LARGEST), True, description)
     description = f"numbers strictly between {low:g} and {high:g}"
-    return Support(math.nextafter(low, high), math.nextafter(high, low), False, description)
+    return Support(math.nextafter(low, high), math.nextafter(high, low), False, description, False)
 
 
 def refusal(y: float, family: str, support: Support) -> str:
