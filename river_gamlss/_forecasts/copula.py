@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from .predictive import Predictive
 
-__all__ = ["SCORES", "Copula", "latent_of", "normal_scores", "scores_of"]
+__all__ = ["SCORES", "Copula", "latent_of", "log_kernel", "normal_scores", "scores_of"]
 
 # Where quantile functions are tabulated. In the normal score they are nearly straight.
 SCORES = np.linspace(-6.4, 6.4, 257)
@@ -77,17 +77,14 @@ class Copula:
             return latent
         return lapack.dtrtrs(self.root[:count, :count].T, latent, lower=0, trans=1)[0]
 
+    def distance(self, latent: np.ndarray) -> np.ndarray:
+        """The squared Mahalanobis distance of each column."""
+        return np.square(self.whiten(latent)).sum(axis=0)
+
     def log_density(self, latent: np.ndarray) -> np.ndarray:
         """The copula's, at latent values of the first few variables."""
-        count, df = len(latent), self.df
-        distance = np.square(self.whiten(latent)).sum(axis=0)
-        volume = np.log(np.diag(self.root)[:count]).sum()
-        if df == math.inf:
-            return 0.5 * (np.square(latent).sum(axis=0) - distance) - volume
-        base = math.lgamma(df / 2)
-        constant = math.lgamma((df + count) / 2) - base - count * (math.lgamma((df + 1) / 2) - base)
-        apart = (df + 1) / 2 * np.log1p(np.square(latent) / df).sum(axis=0)
-        return constant - volume - (df + count) / 2 * np.log1p(distance / df) + apart
+        volume = np.log(np.diag(self.root)[: len(latent)]).sum()
+        return log_kernel(latent, self.distance(latent), self.df) - volume
 
     def log_mean_density(self, low: np.ndarray, high: np.ndarray) -> float:
         """Of one point that is only known to lie between two vectors of normal scores.
@@ -147,6 +144,16 @@ class Copula:
         return result / np.outer(size, size)
 
 
+def log_kernel(latent: np.ndarray, distance: np.ndarray, df: float) -> np.ndarray:
+    """A copula's log density at each column, but for its correlation's determinant."""
+    if df == math.inf:
+        return 0.5 * (np.square(latent).sum(axis=0) - distance)
+    count, base = len(latent), math.lgamma(df / 2)
+    constant = math.lgamma((df + count) / 2) - base - count * (math.lgamma((df + 1) / 2) - base)
+    apart = (df + 1) / 2 * np.log1p(np.square(latent) / df).sum(axis=0)
+    return constant - (df + count) / 2 * np.log1p(distance / df) + apart
+
+
 def normal_scores(dist: Predictive, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the probabilities of less than `y`, and of `y` or less, for a distribution of n rows."""
     below, up_to = dist._cdf_below(y), dist.cdf(y)
@@ -159,9 +166,9 @@ def _tame(scores: np.ndarray) -> np.ndarray:
     return np.clip(scores, -furthest, furthest)
 
 
-def latent_of(scores: np.ndarray, df: Any) -> np.ndarray:
+def latent_of(scores: np.ndarray, df: float) -> np.ndarray:
     """The Student values at the levels of these normal scores."""
-    if np.ndim(df) == 0 and df == math.inf:
+    if df == math.inf:
         return scores
     return np.copysign(special.stdtrit(df, special.ndtr(-np.abs(scores))), scores)
 

@@ -17,7 +17,7 @@ from .predictive import Predictive
 from .sampled import Sampled
 from .stacked import stack
 
-__all__ = ["Joint", "JointForecast"]
+__all__ = ["Joint", "JointForecast", "joint_of"]
 
 _POINTS_OF_A_SUM = 4096
 
@@ -47,6 +47,8 @@ class Joint:
     @functools.cached_property
     def _margins(self) -> Predictive:
         """One distribution, with a row for each target."""
+        if not self.targets:
+            raise ValueError("This forecast has no targets: its model had not yet learned any.")
         return self._given if isinstance(self._given, Predictive) else stack(self._given)
 
     @functools.cached_property
@@ -119,12 +121,13 @@ class Joint:
         Targets that are absent, None or NaN are integrated out.
         """
         known, values = self._observed(y)
-        if not len(values):
-            return 0.0
-        apart = float(np.sum(known._margins.logpdf(values)))
+        return known._log_density(values) if len(values) else 0.0
+
+    def _log_density(self, values: np.ndarray) -> float:
+        apart = float(np.sum(self._margins.logpdf(values)))
         if not math.isfinite(apart):
             return apart
-        return apart + known._copula.log_mean_density(*normal_scores(known._margins, values))
+        return apart + self._copula.log_mean_density(*normal_scores(self._margins, values))
 
     def sum(self, weights: Any = None) -> Predictive:
         """The distribution of the targets' sum, or of their weighted sum.
@@ -191,3 +194,13 @@ class JointForecast(dict[Hashable, Any]):
     def __init__(self, forecasts: Mapping[Hashable, Any], dist: Joint) -> None:
         super().__init__(forecasts)
         self.dist = dist
+
+
+def joint_of(forecast: Any) -> Joint:
+    dist = getattr(forecast, "dist", forecast)
+    if not isinstance(dist, Joint):
+        raise TypeError(
+            f"Expected a joint forecast, not a {type(forecast).__name__}. "
+            "Copying its values into another dict or list drops the joint distribution."
+        )
+    return dist

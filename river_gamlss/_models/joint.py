@@ -1,0 +1,286 @@
+"""Several targets at once: a model for each, and the dependence between them."""
+
+from __future__ import annotations
+
+import copy
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from river import base
+
+from .. import _arguments
+from .._base import Component
+from .._features import inputs
+from .._forecasts.copula import normal_scores
+from .._forecasts.joint import Joint, JointForecast
+from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import distribution_of, stack
+from ..dependence import StudentCopula
+from ..dependence._base import Dependence
+from ..ensemble._members import Members, rows_of, target
+from .gamlss import GAMLSSRegressor
+from .undo import undo_for
+
+
+class JointRegressor(Component, base.MultiTargetRegressor):
+    """Forecast several targets together: each one's distribution, and how they move together.
+
+    Each target has its own model, called its margin. The dependence is learned from where the
+    outcomes fell in the margins' forecasts, before the margins learned them.
+
+    Parameters
+    ----------
+    model
+        A model that is cloned for each target as it first appears, or a dict with a model for each
+        target, so that each can have its own family and features. Any of this package's
+        distributional models will do, or a pipeline that ends in one. The default is
+        `GAMLSSRegressor()`.
+    dependence
+        One of `dependence`. The default is `StudentCopula()`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import river_gamlss as rg
+    >>> model = rg.JointRegressor()
+    >>> for wind, gust, a, b in np.random.default_rng(0).normal(size=(1000, 4)):
+    ...     model.learn_one({"wind": wind}, {"north": wind + 2 * gust + a, "south": 2 * gust + b})
+    >>> dist = model.predict_one({"wind": 1.0}).dist
+    >>> print(dist.params["correlation"][0, 1].round(1))
+    0.8
+    >>> dist.sample(500, seed=0).shape
+    (500, 2)
+    >>> round(dist.sum().std)
+    4
+    """
+
+    def __init__(self, model: Any = None, dependence: Dependence | None = None) -> None:
+        is_by_target = isinstance(model, Mapping)
+        self.model = dict(model) if is_by_target else GAMLSSRegressor() if model is None else model
+        self.dependence = StudentCopula() if dependence is None else dependence
+        _arguments.instance("dependence", self.dependence, Dependence, "dependence.StudentCopula()")
+        if is_by_target and not model:
+            raise ValueError("model is an empty dict. Give it a model for each target.")
+        Members(list(model.values()) if is_by_target else [self.model], 0)
+        self._lock = threading.RLock()
+        self._adopt(self.model if is_by_target else {}, self.dependence.clone())
+
+    def _adopt(self, margins: Mapping[Hashable, Any], dependence: Dependence) -> None:
+        self._margins, self._dependence = dict(margins), dependence
+        self._members = Members(list(margins.values()), 0)
+        self._members.have_learned = dependence._weight > 0
+        dependence._grow(len(margins))
+
+    @property
+    def margins(self) -> dict[Hashable, Any]:
+        """Each target's model, in the order of the forecasts."""
+        return dict(self._margins)
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {}
+
+    def _learned(self) -> Any:
+        with self._lock:
+            return {"margins": dict(self._margins), "dependence": self._dependence._learned()}
+
+    def _restore(self, learned: Any) -> None:
+        dependence = self.dependence.clone()
+        dependence._restore(learned["dependence"])
+        if dependence._size != len(learned["margins"]):
+            raise ValueError("The saved state is damaged: its dependence does not fit its targets.")
+        if isinstance(self.model, dict):
+            self.model = dict(learned["margins"])
+        self._adopt(learned["margins"], dependence)
+
+    def _undo(self) -> Callable[[], None]:
+        learned, steps = self._learned(), [undo_for(model) for model in self._margins.values()]
+
+        def undo() -> None:
+            for step in steps:
+                step()
+            self._restore(learned)
+
+        return undo
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new model with the same arguments, and what this one has learned if asked for."""
+        if include_attributes:
+            if new_params:
+                raise ValueError("What has been learned does not carry over to other arguments.")
+            return copy.deepcopy(self)
+        # River's own clone would copy a dict's models with all that they have learned.
+        arguments = {"model": self.model, **(new_params or {})}
+        if isinstance(arguments["model"], Mapping):
+            models = {name: model.clone() for name, model in arguments["model"].items()}
+            new_params = {**arguments, "model": models}
+        return super().clone(new_params)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> JointForecast:
+        """A dict with each target's `Forecast`, whose `dist` is their joint distribution."""
+        with self._lock:
+            forecasts = self._members.forecast(x)
+            dist = self._joint([forecast.dist for forecast in forecasts], x)
+            return JointForecast(dict(zip(self._margins, forecasts, strict=True)), dist)
+
+    def predict_dist_one(self, x: Mapping[Any, Any]) -> Joint:
+        """The joint distribution."""
+        return self.predict_one(x).dist
+
+    def _joint(self, margins: Sequence[Predictive], x: Mapping[Any, Any]) -> Joint:
+        dependence = self._dependence
+        return Joint(self._margins, margins, dependence._copula(dependence._read(x)))
+
+    def predict_many(self, X: Any) -> Any:
+        """The point forecasts: a frame of the kind and index of `X`, with a column a target."""
+        from river.utils import dataframe
+
+        with self._lock:
+            points = dict(zip(self._margins, self._members.points_of(X), strict=True))
+        return dataframe.to_native_frame(points, like=inputs.frame_of(X))
+
+    def predict_dist_many(self, X: Any) -> list[Joint]:
+        """The joint distribution of each row."""
+        with self._lock:
+            each = self._members.distributions_of(X)
+            rows = enumerate(self._rows_for_dependence(X))
+            return [self._joint([dist[row] for dist in each], x) for row, x in rows]
+
+    def _rows_for_dependence(self, X: Any) -> list[dict[Any, Any]]:
+        frame = inputs.frame_of(X)
+        names = [name for name in frame.columns if name in self._dependence._feature_names]
+        columns = [frame.get_column(name).to_list() for name in names]
+        rows = zip(*columns, strict=True) if names else [()] * len(frame)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def learn_one(
+        self, x: Mapping[Any, Any], y: Mapping[Any, Any], w: float = 1.0, **kwargs: Any
+    ) -> None:
+        """Learn one row with the weight `w`. A row that is refused changes nothing.
+
+        `y` is a dict by target. One that is absent, None or NaN is missing, and the others learn.
+        """
+        if kwargs:
+            raise TypeError(f"learn_one takes x, y and w, not {', '.join(kwargs)}.")
+        if not hasattr(y, "items"):
+            raise TypeError(f"y must be a dict with a value for each target, not {y!r}.")
+        values = {name: inputs.target_value(value, _of(name)) for name, value in y.items()}
+        values = {name: value for name, value in values.items() if value == value}
+        w = inputs.weight_value(w)
+        with self._lock:
+            is_plain = values.keys() <= self._margins.keys() and not self._members._may_refuse(x)
+            if is_plain:
+                self._learn_row(x, values, w)
+            else:
+                self._atomically(lambda: self._learn_row(x, values, w))
+
+    def _atomically(self, change: Callable[[], None]) -> None:
+        undo = self._undo()
+        try:
+            change()
+        except BaseException:
+            undo()
+            raise
+
+    def _new_margins(self, names: Sequence[Hashable]) -> dict[Hashable, Any]:
+        new = [name for name in names if name not in self._margins]
+        if new and isinstance(self.model, dict):
+            shown = ", ".join(map(repr, list(self.model)[:10])) + ", ..." * (len(self.model) > 10)
+            raise ValueError(f"There is no model for the target {new[0]!r}, only for {shown}.")
+        return {name: self.model.clone() for name in new}  # type: ignore[union-attr]
+
+    def _learn_row(self, x: Mapping[Any, Any], values: dict[Hashable, float], w: float) -> None:
+        if (new := self._new_margins(list(values))) and w:
+            self._adopt(self._margins | new, self._dependence)
+        forecasts, features = self._members.to_judge(x), self._dependence._read(x)
+        known = [(k, name) for k, name in enumerate(self._margins) if name in values]
+        for k, name in known:
+            target(values[name], [forecasts[k]], _of(name))
+        if not (w and known):
+            return
+        positions, outcomes = [k for k, _ in known], np.array([values[name] for _, name in known])
+        low, high = np.full(len(forecasts), -math.inf), np.full(len(forecasts), math.inf)
+        margins = stack([forecasts[k].dist for k in positions])
+        low[positions], high[positions] = normal_scores(margins, outcomes)
+        weight = {} if w == 1.0 else {"w": w}
+        for name, value in values.items():
+            self._margins[name].learn_one(x, value, **weight)
+        self._dependence._learn(low, high, w, features)
+        self._members.have_learned = True
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        """Learn the rows of a frame as a `learn_one` loop does, or refuse them all.
+
+        `y` is a frame with a column for each target, and nulls or NaN where one is missing.
+        """
+        count = len(inputs.frame_of(X))
+        columns, weights = _target_columns(y, count), inputs.weights_of(w, count).astype(float)
+        with self._lock:
+            self._atomically(lambda: self._learn_batch(X, columns, weights))
+
+    def _learn_batch(self, X: Any, columns: dict[Hashable, np.ndarray], w: np.ndarray) -> None:
+        """The margins do not depend on each other, so each can run through all rows in turn."""
+        features = list(map(self._dependence._read, self._rows_for_dependence(X)))
+        rows = {name: np.flatnonzero(~np.isnan(y) & (w > 0)) for name, y in columns.items()}
+        names = sorted((name for name in rows if len(rows[name])), key=lambda name: rows[name][0])
+        new = self._new_margins(names)
+        margins, sizes = self._margins | new, np.full(len(w), len(self._margins))
+        for name in new:
+            sizes[rows[name][0] :] += 1
+        low = np.full((len(w), len(margins)), -math.inf)
+        high = -low
+        for k, (name, model) in enumerate(margins.items()):
+            if len(at := rows.get(name, ())):
+                try:
+                    dist = _forecast_and_learn(model, X, at, columns[name][at], w[at])
+                except (TypeError, ValueError) as error:
+                    error.add_note(f"The target was {name!r}.")
+                    raise
+                low[at, k], high[at, k] = normal_scores(dist, columns[name][at])
+        for row, (size, weight) in enumerate(zip(sizes.tolist(), w.tolist(), strict=True)):
+            self._dependence._grow(size)
+            ends = low[row, :size].copy(), high[row, :size].copy()
+            self._dependence._learn(*ends, weight, features[row])
+        self._adopt(margins, self._dependence)
+
+
+def _forecast_and_learn(
+    model: Any, X: Any, rows: np.ndarray, y: np.ndarray, w: np.ndarray
+) -> Predictive:
+    """Teach a margin some rows of a frame. Returns its forecasts from just before each."""
+    frame = inputs.frame_of(X)
+    X = X if len(rows) == len(frame) else frame[rows].to_native()
+    if hasattr(type(model), "_predict_then_learn"):
+        return model._predict_then_learn(X, y, 0, w)[1]
+    dists = []
+    for x, value, weight in zip(rows_of(X), y.tolist(), w.tolist(), strict=True):
+        dists.append(distribution_of(model.predict_one(x)))
+        model.learn_one(x, value, **({} if weight == 1.0 else {"w": weight}))
+    return stack(dists)
+
+
+def _of(name: Hashable) -> str:
+    return f" for {name!r}"
+
+
+def _target_columns(y: Any, count: int) -> dict[Hashable, np.ndarray]:
+    try:
+        frame = inputs.frame_of(y)
+    except TypeError:
+        kind = type(y).__name__
+        raise TypeError(f"y must be a frame with a column for each target, not a {kind}.") from None
+    if len(frame) != count:
+        raise ValueError(f"X has {count} rows, but y has {len(frame)}.")
+
+    def column(series: Any) -> np.ndarray:
+        def convert(value: Any, place: str) -> float:
+            return inputs.target_value(value, _of(series.name) + place)
+
+        return inputs.column_of(series, convert).astype(float)
+
+    return {series.name: column(series) for series in frame.iter_columns()}

@@ -1,0 +1,169 @@
+"""JointRegressor as a River model: rows and frames, gaps, refusals and saving."""
+
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from river import checks, compose, evaluate, metrics, preprocessing
+
+import river_gamlss as rg
+
+each_dependence = pytest.mark.parametrize(
+    "dependence",
+    [rg.dependence.StudentCopula(), rg.dependence.Chain(["x"])],
+    ids=["student", "chain"],
+)
+
+
+def frames(count=120, gaps=True):
+    rng = np.random.default_rng(0)
+    x, z, shared = rng.normal(size=(3, count))
+    y = {name: x + shared + 0.5 * rng.normal(size=count) for name in "ab"}
+    y["c"] = rng.poisson(np.exp(0.5 * shared)).astype(float)
+    y = pd.DataFrame(y)
+    if gaps:
+        y = y.mask(rng.random(y.shape) < 0.15)
+        y.loc[:40, "a"] = math.nan
+    return pd.DataFrame({"x": x, "z": z}), y
+
+
+def rows(X, y):
+    return list(zip(X.to_dict("records"), y.to_dict("records"), strict=True))
+
+
+def taught(model, X, y):
+    for x, values in rows(X, y):
+        model.learn_one(x, values)
+    return model
+
+
+def by_target():
+    return {
+        "a": rg.GAMLSSRegressor(features=["x"]),
+        "b": compose.Select("x") | rg.GAMLSSRegressor(),
+        "c": rg.GAMLSSRegressor(rg.distributions.Poisson(), features=["z"]),
+    }
+
+
+def draws(model):
+    return model.predict_one({"x": 0.5, "z": 1.0}).dist.sample(5, seed=0).tolist()
+
+
+@each_dependence
+@pytest.mark.parametrize("make", [rg.GAMLSSRegressor, by_target])
+def test_batches_give_what_rows_give(make, dependence):
+    X, y = frames()
+    w = np.random.default_rng(0).choice([0, 1, 2.5], len(X))
+    looped, batched = rg.JointRegressor(make(), dependence), rg.JointRegressor(make(), dependence)
+    for (x, values), weight in zip(rows(X, y), w, strict=True):
+        looped.learn_one(x, values, weight)
+    batched.learn_many(X[:30], y[:30], w[:30])
+    batched.learn_many(pl.from_pandas(X[30:]), pl.from_pandas(y[30:]), w[30:])
+    assert draws(batched) == draws(looped)
+
+    points, dists = batched.predict_many(X[5:8]), batched.predict_dist_many(X[5:8])
+    forecast = looped.predict_one(X.loc[6].to_dict())
+    assert points.loc[6].to_dict() == pytest.approx(forecast)
+    np.testing.assert_allclose(dists[1].covariance, forecast.dist.covariance)
+
+
+def test_a_margin_learns_just_what_it_would_alone():
+    X, y = frames()
+    model, alone = taught(rg.JointRegressor(), X, y), rg.GAMLSSRegressor()
+    alone.learn_many(X[y["a"].notna()], y["a"].dropna())
+    forecast = model.predict_one({"x": 1.0})
+    assert forecast.dist.targets == tuple(forecast) == tuple(model.margins)
+    assert forecast.dist.margins["a"].params == alone.predict_dist_one({"x": 1.0}).params
+
+
+@each_dependence
+@pytest.mark.parametrize(
+    ("x", "y", "message"),
+    [
+        ({"x": 1.0}, {"a": 1, "b": 1, "c": 0.5}, r"0\.5 for 'c'"),
+        ({"x": 1.0}, {"a": 1, "b": math.inf}, "inf for 'b'"),
+        ({"x": 1.0}, {"a": 1, "b": "high"}, "'high' for 'b'"),
+        ({"x": 1.0}, {"a": 1, "d": 1}, "no model for the target 'd'"),
+        ({"x": 1.0, "z": math.inf}, {"a": 1, "b": 1, "c": 1}, "'z'"),
+        ({"x": 1.0}, 3.0, "y must be a dict"),
+    ],
+)
+def test_a_refused_row_or_batch_changes_nothing(dependence, x, y, message):
+    X, Y = frames(50)
+    model, twin = (taught(rg.JointRegressor(by_target(), dependence), X, Y) for _ in range(2))
+    with pytest.raises((TypeError, ValueError), match=message):
+        model.learn_one(x, y)
+    if isinstance(y, dict):
+        with pytest.raises((TypeError, ValueError)):
+            model.learn_many(pd.concat([X, pd.DataFrame([x])]), pd.concat([Y, pd.DataFrame([y])]))
+    assert draws(taught(model, X, Y)) == draws(taught(twin, X, Y))
+
+
+def test_a_row_that_only_the_last_margin_refuses_is_taken_back():
+    X, y = frames(30, gaps=False)
+    models = {name: rg.GAMLSSRegressor(max_features=2 if name == "c" else 9) for name in "abc"}
+    model = taught(rg.JointRegressor(models), X, y)
+    before = draws(model)
+    with pytest.raises(ValueError, match="max_features"):
+        model.learn_one({"x": 1.0, "z": 0.0, "new": 1.0}, {"a": 5, "b": 5, "c": 1})
+    assert draws(model) == before
+
+
+def test_a_refused_row_adds_no_target():
+    model = rg.JointRegressor()
+    with pytest.raises(ValueError, match="inf"):
+        model.learn_one({}, {"a": 1.0, "b": math.inf})
+    assert model.predict_one({}) == {}
+
+
+@each_dependence
+@pytest.mark.parametrize("make", [rg.GAMLSSRegressor, by_target])
+def test_a_copy_carries_on_bit_for_bit_and_a_clone_starts_afresh(make, dependence, tmp_path):
+    X, y = frames()
+    model = taught(rg.JointRegressor(make(), dependence), X[:75], y[:75])
+    forecast, before = model.predict_one({"x": 0.5, "z": 1.0}), draws(model)
+    rg.save(model, tmp_path / "model")
+    copies = [rg.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))]
+    copies.append(model.clone(include_attributes=True))
+    fresh = model.clone()
+    after = draws(taught(model, X[75:], y[75:]))
+    assert [draws(taught(copy, X[75:], y[75:])) for copy in copies] == [after] * 3
+    assert draws(taught(fresh, X, y)) == after
+    assert pickle.loads(pickle.dumps(forecast)).dist.sample(5, seed=0).tolist() == before != after
+
+
+def test_it_works_in_pipelines_and_progressive_validation():
+    X, y = frames(200)
+    model = preprocessing.StandardScaler() | rg.JointRegressor()
+    metric = rg.metrics.EnergyScore(samples=50) + rg.metrics.JointLogScore()
+    energy, _ = evaluate.progressive_val_score(rows(X, y), model, metric).get()
+    assert 0.5 < energy < 1.5
+    X, y = frames(200, gaps=False)
+    model, mae = model.clone(), metrics.multioutput.MicroAverage(metrics.MAE())
+    assert evaluate.progressive_val_score(rows(X, y), model, mae).get() < 1.1
+    model.learn_many(X, y)
+    assert list(model.predict_many(X).columns) == ["a", "b", "c"]
+
+
+def test_it_passes_rivers_checks():
+    for check in checks.yield_checks(rg.JointRegressor()):
+        # That one is slow, and test_joint_dependence.py measures the memory.
+        if check.__name__ != "check_bounded_memory_growth":
+            check(rg.JointRegressor())
+
+
+def test_bad_arguments_are_refused():
+    model = rg.GAMLSSRegressor()
+    with pytest.raises(ValueError, match="given twice"):
+        rg.JointRegressor({"a": model, "b": model})
+    with pytest.raises(TypeError, match="Expected a model"):
+        rg.JointRegressor([model])
+    with pytest.raises(TypeError, match="dependence must be"):
+        rg.JointRegressor(model, "student")
+    with pytest.raises(TypeError, match="list of names"):
+        rg.dependence.Chain("wind")
+    with pytest.raises(ValueError, match="df must be"):
+        rg.dependence.StudentCopula(df=0)
