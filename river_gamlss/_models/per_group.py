@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import numbers
-import threading
 import types
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from river import base, compose
 
 from .. import _arguments
-from .._base import Component
+from .._base import Component, new_lock
 from .._features import inputs
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
@@ -67,6 +65,8 @@ class PerGroup(Component, base.MiniBatchRegressor):
     100
     """
 
+    _CARRIES_OVER = ("max_groups", "n_threads")
+
     def __init__(
         self,
         model: base.Regressor,
@@ -86,7 +86,11 @@ class PerGroup(Component, base.MiniBatchRegressor):
         self.n_threads = n_threads
         self._blank = model.clone()
         self._models: dict[Any, Any] = {}
-        self._lock = threading.RLock()
+        self._lock = new_lock()
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return set(self._CARRIES_OVER)
 
     @property
     def groups(self) -> Mapping[Any, Any]:
@@ -282,15 +286,6 @@ class PerGroup(Component, base.MiniBatchRegressor):
 
     def _restore(self, learned: Any) -> None:
         self._models = dict(learned)
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new one with the same arguments, and copies of the groups if asked for."""
-        clone = super().clone(new_params)
-        if include_attributes:
-            clone._restore(copy.deepcopy(self._learned()))
-        return clone
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

@@ -21,6 +21,8 @@ from typing import Any
 import numpy as np
 from river.utils import VectorDict
 
+from .._base import Component
+from .._base.read_only import ReadOnlyDict, ReadOnlyList
 from . import _names, _values
 
 __all__ = ["ARRAY_KINDS", "encode"]
@@ -28,9 +30,10 @@ __all__ = ["ARRAY_KINDS", "encode"]
 # Numbers, times and fixed-width text: never pointers to objects.
 ARRAY_KINDS = "biufcmMSU"
 
-_SEQUENCES: dict[type, str] = {list: "list", set: "set"}
+_SEQUENCES: dict[type, str] = {list: "list", ReadOnlyList: "list", set: "set"}
 _MAPPINGS: dict[type, str] = {
     dict: "dict",
+    ReadOnlyDict: "dict",
     collections.OrderedDict: "ordereddict",
     collections.Counter: "counter",
 }
@@ -131,6 +134,11 @@ class _Encoder:
         maker, arguments, state, *items = recipe
         if maker is not vars(copyreg)["__newobj__"] or any(item is not None for item in items):
             raise _UnsavableError("an object that is rebuilt by code of its own")
+        if isinstance(value, Component) and isinstance(state, dict) and "attributes" in state:
+            # What a subclass's constructor made, it can make again.
+            own = state["attributes"].items()
+            kept = {n: v for n, v in own if not value._is_as_built(n) or _is_savable(v, value)}
+            state = {**state, "attributes": kept}
         node = ["object", self._name(cls), self._nodes(arguments[1:])]
         self._number(value)
         node.append(self.node(state))
@@ -169,6 +177,16 @@ class _Encoder:
             kind = "class" if isinstance(thing, type) else "function"
             raise _UnsavableError(f"the {kind} {thing.__module__}.{thing.__qualname__}")
         return name
+
+
+def _is_savable(attribute: Any, owner: Any) -> bool:
+    encoder = _Encoder()
+    encoder._number(owner)
+    try:
+        encoder.node(attribute)
+    except _UnsavableError:
+        return False
+    return True
 
 
 def _plain_time(value: Any) -> datetime.datetime | datetime.timedelta | None:

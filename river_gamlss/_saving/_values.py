@@ -11,6 +11,7 @@ import zoneinfo
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .._features.inputs import RealLabel, TextLabel, WholeLabel
 from .._forecasts.forecast import Forecast
 
 __all__ = ["BY_TAG", "BY_TYPE"]
@@ -45,6 +46,9 @@ BY_TAG = {
         lambda text: struct.unpack(">d", bytes.fromhex(text))[0],
     ),
     "forecast": Kind(Forecast, lambda v: (float(v), getattr(v, "dist", None)), _join_forecast),
+    "textlabel": Kind(TextLabel, lambda v: (str.__str__(v),), TextLabel),
+    "wholelabel": Kind(WholeLabel, lambda v: (int(v),), WholeLabel),
+    "reallabel": Kind(RealLabel, lambda v: (float(v),), RealLabel),
     "complex": Kind(complex, lambda v: (v.real, v.imag), complex),
     "bytes": Kind(bytes, lambda v: (v.hex(),), bytes.fromhex),
     "tuple": Kind(tuple, tuple, lambda *items: items),

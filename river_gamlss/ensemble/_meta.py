@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import abc
-import copy
 import numbers
-import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from river import base
 
 from .. import _arguments
-from .._base import Component
+from .._base import Component, new_lock
 from .._features import inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
@@ -29,7 +27,11 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
     def _build(self, models: Sequence[Any], delay: int) -> None:
         _arguments.integer("delay", delay, 0)
         self._members = Members(models, delay)
-        self._lock = threading.RLock()
+        self._lock = new_lock()
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"forget"} & vars(self).keys()
 
     @abc.abstractmethod
     def _combine(self, dists: Sequence[Predictive]) -> Predictive: ...
@@ -66,17 +68,6 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
             self._fill(own)
 
         return undo
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new model with the same arguments, and what this one has learned if asked for."""
-        if not include_attributes:
-            return super().clone(new_params)
-        state = copy.deepcopy(self.__getstate__())
-        clone = type(self)(**{**state["arguments"], **(new_params or {})})
-        clone._restore(state["learned"])
-        return clone
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""

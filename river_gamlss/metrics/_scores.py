@@ -21,6 +21,10 @@ class _MeanScore(RegressionMetric, Component):
     def __init__(self) -> None:
         self._mean = ExactMean()
 
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"quantile", "level"} & vars(self).keys()
+
     @abc.abstractmethod
     def _score(self, y: Any, dist: Any) -> Any:
         """The score of one target, or an array of scores for as many targets as `dist` has rows."""
