@@ -13,6 +13,9 @@ from typing import Any
 
 import numba
 
+from .catching import catching
+from .compile import compiling
+
 __all__ = ["FLOATS", "Callback", "attempt", "bind", "jitted", "raise_pending"]
 
 FLOATS = ctypes.POINTER(ctypes.c_double)
@@ -48,7 +51,7 @@ class Callback:
                     _pending.error = error
             return failed(*arguments)
 
-        self.ctypes = prototype(guarded)
+        self.ctypes = prototype(catching(guarded, len(prototype._argtypes_), _pending))
         self.address = ctypes.cast(self.ctypes, ctypes.c_void_p).value or 0
 
 
@@ -85,10 +88,10 @@ def _jitted(function: Any, is_method: bool, arity: int, width: int | None) -> An
 
 def attempt(build: Callable[[], Any], name: str) -> Any:
     """What `build` compiles, or None if that fails."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", numba.NumbaWarning)
+    with compiling(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        try:
             return build()
-    except Exception as error:  # numba refuses code with errors of many types
-        _logger.info("%s runs uncompiled, because numba says: %s", name, error)
-        return None
+        except Exception as error:  # numba refuses code with errors of many types
+            _logger.info("%s runs uncompiled, because numba says: %s", name, error)
+            return None
