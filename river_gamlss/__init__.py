@@ -10,6 +10,7 @@ from . import _moved
 if TYPE_CHECKING:
     from . import (
         datasets,
+        dependence,
         distributions,
         ensemble,
         evaluation,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ._engine.settings import IRLS
     from ._forecasts.forecast import Forecast
     from ._models.gamlss import GAMLSSRegressor
+    from ._models.joint import JointRegressor
     from ._models.linear import LinearRegressor
     from ._models.per_group import PerGroup
     from ._saving import load, save
@@ -38,9 +40,11 @@ __all__ = [
     "Forecast",
     "GAMLSSRegressor",
     "HealthWarning",
+    "JointRegressor",
     "LinearRegressor",
     "PerGroup",
     "datasets",
+    "dependence",
     "distributions",
     "ensemble",
     "evaluation",
@@ -59,6 +63,7 @@ _HOMES = {
     "GAMLSSRegressor": "_models.gamlss",
     "HealthWarning": "_engine.health",
     "IRLS": "_engine.settings",
+    "JointRegressor": "_models.joint",
     "LinearRegressor": "_models.linear",
     "PerGroup": "_models.per_group",
     "load": "_saving",

@@ -4,6 +4,17 @@ Each takes what `predict_one` returns, a bare predictive distribution or a `rive
 They take weights, add to River's regression metrics with `+`, and work in `utils.Rolling`.
 """
 
+from ._joint import DawidSebastiani, EnergyScore, JointLogScore, VariogramScore
 from ._scores import CRPS, Coverage, IntervalScore, LogScore, Pinball
 
-__all__ = ["CRPS", "Coverage", "IntervalScore", "LogScore", "Pinball"]
+__all__ = [
+    "CRPS",
+    "Coverage",
+    "DawidSebastiani",
+    "EnergyScore",
+    "IntervalScore",
+    "JointLogScore",
+    "LogScore",
+    "Pinball",
+    "VariogramScore",
+]
