@@ -10,6 +10,7 @@ from typing import Any
 
 MOVED = {
     "_auto": "ensemble._auto",
+    "_callbacks": "_native.callbacks",
     "_exact_mean": "metrics._exact_mean",
     "_forecast": "_forecasts.forecast",
     "_gamlss": "_models.gamlss",

@@ -339,3 +339,7 @@ class CLogLog(Link):
         rate = math.exp(eta)
         out[0] = -math.expm1(-rate)
         out[1] = math.exp(eta - rate)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

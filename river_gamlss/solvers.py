@@ -236,3 +236,7 @@ class Ridge(_FixedRatio):
     """
 
     _L1_RATIO = 0.0
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

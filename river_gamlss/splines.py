@@ -251,3 +251,7 @@ def _with_linear_tails(knots: np.ndarray, degree: int, mixing: np.ndarray) -> _P
     coefficients = np.concatenate([inner[:1], inner])
     coefficients[[0, -1], 2:] = 0.0
     return _Pieces(np.r_[knots[0], knots], coefficients)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

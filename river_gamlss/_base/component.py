@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Self
 from river import base
 
 from .. import _format
+from .._names import is_ours
 from .constructors import constructor, fingerprint
-from .names import is_ours
 from .read_only import leaves, mapped
 
 # River's name for `*args` among an estimator's parameters.

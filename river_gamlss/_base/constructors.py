@@ -10,7 +10,7 @@ import pickle
 from collections.abc import Callable, Sized
 from typing import Any
 
-from .names import is_ours
+from .._names import is_ours
 
 
 class Constructor:

@@ -23,6 +23,7 @@ from river.utils import VectorDict
 
 from .._base import Component
 from .._base.read_only import ReadOnlyDict, ReadOnlyList
+from .._names import reduce_by_name
 from . import _names, _values
 
 __all__ = ["ARRAY_KINDS", "encode"]
@@ -127,8 +128,9 @@ class _Encoder:
         if not _names.is_stateful(cls) or _names.is_record(cls):
             return None
         self.trail.append(cls.__name__)
+        reduce = object.__reduce_ex__ if cls.__reduce_ex__ is reduce_by_name else cls.__reduce_ex__
         try:
-            recipe: list[Any] = [*value.__reduce_ex__(2), None]
+            recipe: list[Any] = [*reduce(value, 2), None]
         except (TypeError, AttributeError) as error:
             raise _UnsavableError(f"an object whose state is not available: {error}") from None
         maker, arguments, state, *items = recipe
@@ -145,7 +147,7 @@ class _Encoder:
         self.trail.pop()
         return node
 
-    def _other(self, value: Any) -> list[Any]:
+    def _other(self, value: Any) -> list[Any] | None:
         cls = type(value)
         if isinstance(value, enum.Enum):
             return ["enum", self._name(cls), self.node(value.value)]
@@ -165,6 +167,8 @@ class _Encoder:
         if cls is np.random.Generator and type(value.bit_generator) is np.random.PCG64:
             self._number(value)
             return ["generator", self.node(value.bit_generator.state)]
+        if any(value is getattr(sys.modules.get("pandas"), name, None) for name in ("NA", "NaT")):
+            return None
         if (plain := _plain_time(value)) is not None:
             return self.node(plain)
         if (name := _scipy_name(value)) is not None:

@@ -12,20 +12,20 @@ import datetime
 import enum
 import importlib
 import numbers
-import pkgutil
 import sys
 import types
 from collections.abc import Iterator
 from typing import Any
 
-import river_gamlss
+from river import base
 
+from .. import _names as _our_names
 from .._base import Component
 from .._forecasts.predictive import Predictive
 
 __all__ = ["METHODS", "find", "is_factory", "is_record", "is_stateful", "name_of"]
 
-_PACKAGE = river_gamlss.__name__
+_PACKAGE = _our_names.PACKAGE
 
 # Models and their parts. River's data sets, streams and wrappers of other libraries stay out,
 # since they reach files, the network or foreign code.
@@ -63,7 +63,9 @@ METHODS = frozenset(
 def is_stateful(cls: Any) -> bool:
     """Whether instances may be made from a file and handed their saved state."""
     return isinstance(cls, type) and (
-        issubclass(cls, (Component, Predictive)) or _in_river(cls.__module__)
+        issubclass(cls, (Component, Predictive))
+        or (issubclass(cls, base.Base) and _our_names.is_ours(cls))
+        or _in_river(cls.__module__)
     )
 
 
@@ -97,7 +99,7 @@ def find(name: str) -> Any:
     module, _, qualified = name.partition(":")
     root, _, rest = module.partition(".")
     if root == _PACKAGE:
-        found = _find_ours(rest, qualified)
+        found = _our_names.find(name, lambda cls: is_stateful(cls) or is_record(cls))
         remedy = f"which this release of {_PACKAGE} does not have."
     elif _in_river(module):
         importlib.import_module(f"river.{rest.partition('.')[0]}")
@@ -127,39 +129,11 @@ def _candidate_names(thing: Any) -> Iterator[str]:
     if not (module and qualified):
         return
     if module.partition(".")[0] == _PACKAGE:
-        for public in river_gamlss.__all__:
-            if qualified in getattr(sys.modules.get(f"{_PACKAGE}.{public}"), "__all__", ()):
-                yield f"{_PACKAGE}.{public}:{qualified}"
-        yield f"{_PACKAGE}:{qualified}"
+        yield _our_names.name_of(thing)
         return
     if _in_river(module):
         yield f"{'.'.join(module.split('.')[:2])}:{qualified}"
     yield f"{module}:{qualified}"
-
-
-def _find_ours(public_module: str, qualified: str) -> Any:
-    if public_module:
-        if public_module not in river_gamlss.__all__:
-            return None
-        return getattr(getattr(river_gamlss, public_module), qualified, None)
-    if qualified in river_gamlss.__all__:
-        return getattr(river_gamlss, qualified)
-    # A private class goes by its bare name, in whichever module it lives.
-    for module in _our_modules():
-        found = _find_imported(module, qualified)
-        if (is_stateful(found) or is_record(found)) and found.__module__ == module:
-            return found
-    return None
-
-
-def _our_modules() -> Iterator[str]:
-    yield from [module for module in list(sys.modules) if module.startswith(f"{_PACKAGE}.")]
-    for module in pkgutil.walk_packages(river_gamlss.__path__, f"{_PACKAGE}."):
-        if not module.name.endswith("__main__"):
-            try:
-                yield importlib.import_module(module.name).__name__
-            except ImportError:
-                continue
 
 
 def _find_imported(module: str, qualified: str) -> Any:

@@ -216,7 +216,7 @@ def test_files_and_pickles_share_one_migration(path, monkeypatch):
 def test_our_classes_go_by_names_that_do_not_depend_on_private_modules():
     assert _names.name_of(rg.metrics.CRPS) == "river_gamlss.metrics:CRPS"
     assert _names.name_of(preprocessing.StandardScaler) == "river.preprocessing:StandardScaler"
-    for module in list(_names._our_modules()):
+    for module in list(rg._names.modules()):
         for cls in vars(sys.modules[module]).values():
             if _names.is_stateful(cls) and cls.__module__ == module:
                 name = _names.name_of(cls)
