@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Container, Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,22 @@ from . import calendar, inputs
 from .values import DURATION, NUMBER, TIME
 
 
-def columns_of(X: Any) -> dict[Hashable, Any]:
-    """By name. An array's columns are numbered."""
+def columns_of(X: Any, only: Container[Hashable] | None = None) -> dict[Hashable, Any]:
+    """By name, as arrays or narwhals series. An array's columns are numbered."""
+    names = [name for name in names_of(X) if only is None or name in only]
     if inputs.is_matrix(X):
-        return dict(enumerate(X.T if np.ma.isMaskedArray(X) else np.asarray(X).T))
-    return {series.name: series for series in inputs.frame_of(X).iter_columns()}
+        matrix = X if np.ma.isMaskedArray(X) else np.asarray(X)
+        return {name: matrix[:, name] for name in names}
+    frame = inputs.frame_of(X)
+    if not frame.implementation.is_pandas():
+        return {name: frame.get_column(name) for name in names}
+    # Wrapping a column takes far longer than reading a short one.
+    native, columns = frame.to_native(), {}
+    for name in names:
+        series = native[name]
+        is_plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf"
+        columns[name] = series.to_numpy() if is_plain else inputs.series_of(series)
+    return columns
 
 
 def names_of(X: Any) -> Iterable[Hashable]:

@@ -145,6 +145,8 @@ def require_one_a_row(name: str, values: Any, count: int) -> None:
 def series_of(values: Any) -> Any:
     import narwhals.stable.v2 as nw
 
+    if isinstance(values, np.ndarray):
+        return values
     arrow = sys.modules.get("pyarrow")
     if arrow is not None and isinstance(values, arrow.Array):
         values = arrow.chunked_array([values])

@@ -86,12 +86,10 @@ class Schema:
         Rows where `counts` is False, such as those without weight, bring no news.
         """
         columns, news = {}, News(frames.FirstRow(X))
-        for name, series in frames.columns_of(X).items():
-            if only is None or name in only:
-                columns[name] = self._column(name, series, news, counts)
-                if name in news.waiting and name not in news.kinds:
-                    first = news.waiting[name][0]
-                    raise values.refusal(name, first, " in the batch", None)
+        for name, series in frames.columns_of(X, only).items():
+            columns[name] = self._column(name, series, news, counts)
+            if name in news.waiting and name not in news.kinds:
+                raise values.refusal(name, news.waiting[name][0], " in the batch", None)
         return columns, news
 
     def adopt(self, news: News) -> list[str]:

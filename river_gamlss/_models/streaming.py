@@ -5,14 +5,13 @@ from __future__ import annotations
 import itertools
 import struct
 import sys
-import threading
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from river import base
 
-from .._base import Component
+from .._base import Component, new_lock
 from .._engine import calls, health, warmup
 from .._engine.core import Blueprint, Core
 from .._engine.state import ALARM, OFTEN_ABSURD, REFIT, REFUSED, UNWELL
@@ -27,12 +26,12 @@ from . import telling
 # `struct` alone would also take NumPy's strings and dates for numbers.
 _all_plain = inputs.PLAIN_TYPES.issuperset
 _REFUSED_POINT = -np.inf
-# The arguments under which learned state keeps its meaning.
-_CHANGEABLE = {"forget", "irls", "max_features", "point"}
 
 
 class StreamingRegressor(Component, base.MiniBatchRegressor):
     """Rows go to the engine by a short way when they are plain, and are examined when not."""
+
+    _CARRIES_OVER = ("forget", "irls", "max_features", "point")
 
     def _build(self, blueprint: Blueprint, categorical: Sequence[Hashable] | None) -> None:
         if categorical is not None and not isinstance(categorical, list):
@@ -48,17 +47,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         # The warnings about input that have been given. Models that see the same rows share it.
         self._told: set[Any] = set()
         # The engine runs without the interpreter lock, on memory that learning may replace.
-        self._lock = threading.RLock()
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        # The engine would carry on with the old value, and a saved copy with the new one.
-        is_argument = "_core" in vars(self) and name in vars(self) and name in self._arguments()
-        if is_argument and value != vars(self)[name]:
-            raise AttributeError(
-                f"{name} cannot be changed in place. model.clone({{{name!r}: ...}}) gives a new "
-                "model, and with include_attributes=True a new forget keeps what has been learned."
-            )
-        super().__setattr__(name, value)
+        self._lock = new_lock()
 
     def _learned(self) -> Any:
         with self._lock:
@@ -78,21 +67,6 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         met = (name for name in learned["features"] if name not in learned["unmet"])
         encoder.schema.kinds = dict.fromkeys(met, values.NUMBER)
         return {**state, "learned": {**learned, "encoder": encoder.dump()}}
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new model with the same arguments, and what this one has learned if asked for."""
-        clone = super().clone(new_params)
-        if include_attributes:
-            for name in (new_params or {}).keys() - _CHANGEABLE:
-                if repr(getattr(clone, name)) != repr(getattr(self, name)):
-                    raise ValueError(
-                        f"What has been learned does not carry over to another {name}. Clone "
-                        "without include_attributes."
-                    )
-            clone._restore(self._learned())
-        return clone
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""
