@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import calendar, inputs
+from .arrays import Arrays
 from .values import DURATION, NUMBER, TIME
 
 
