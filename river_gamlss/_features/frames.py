@@ -16,6 +16,8 @@ from .values import DURATION, NUMBER, TIME
 def columns_of(X: Any, only: Container[Hashable] | None = None) -> dict[Hashable, Any]:
     """By name, as arrays or narwhals series. An array's columns are numbered."""
     names = [name for name in names_of(X) if only is None or name in only]
+    if type(X) is Arrays:
+        return {name: X.columns[name] for name in names}
     if inputs.is_matrix(X):
         matrix = X if np.ma.isMaskedArray(X) else np.asarray(X)
         return {name: matrix[:, name] for name in names}
@@ -32,11 +34,13 @@ def columns_of(X: Any, only: Container[Hashable] | None = None) -> dict[Hashable
 
 
 def names_of(X: Any) -> Iterable[Hashable]:
+    if type(X) is Arrays:
+        return X.columns
     return range(X.shape[1]) if inputs.is_matrix(X) else inputs.frame_of(X).columns
 
 
 def length_of(X: Any) -> int:
-    return len(X if inputs.is_matrix(X) else inputs.frame_of(X))
+    return len(X if type(X) is Arrays or inputs.is_matrix(X) else inputs.frame_of(X))
 
 
 def rows_of(X: Any) -> Iterator[dict[Hashable, Any]]:
@@ -44,6 +48,23 @@ def rows_of(X: Any) -> Iterator[dict[Hashable, Any]]:
     columns = {name: objects_of(series) for name, series in columns_of(X).items()}
     rows = zip(*columns.values(), strict=True) if columns else itertools.repeat((), length_of(X))
     return (dict(zip(columns, row, strict=True)) for row in rows)
+
+
+def arrays_of(X: Any, names: Iterable[Hashable], *, as_given: bool) -> Arrays:
+    """Some columns. Unless `as_given`, nulls become NaN, and times NumPy's, without their zone."""
+    columns = columns_of(X)
+    return Arrays({name: _array_of(columns[name], as_given) for name in names}, length_of(X))
+
+
+def _array_of(series: Any, as_given: bool) -> np.ndarray:
+    if type(series) is np.ndarray:
+        return series
+    array = inputs.numbers_of(series)
+    if array is None and not as_given:
+        array = _times_of(series)
+    if array is None or (as_given and np.isnan(array).any()):
+        return np.fromiter(objects_of(series), dtype=object, count=len(series))
+    return array
 
 
 class FirstRow:
@@ -61,7 +82,7 @@ def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
     from river.utils import dataframe
 
     values = np.ascontiguousarray(values)
-    if inputs.is_matrix(X):
+    if type(X) is Arrays or inputs.is_matrix(X):
         return values
     return dataframe.to_native_series(values, name=name, like=inputs.frame_of(X))
 
@@ -77,18 +98,21 @@ def cells_in(grid: Any) -> tuple[list[Any], tuple[int, ...]]:
 
 def cells_of(series: Any) -> tuple[str | None, Any]:
     """A column's kind and its numbers where its type settles those, or None and its objects."""
-    import narwhals.stable.v2 as nw
-
     numbers = inputs.numbers_of(series)
     if numbers is not None:
         return NUMBER, numbers
-    times = series
-    if isinstance(series, nw.Series) and series.dtype in (nw.Datetime, nw.Date, nw.Duration):
-        is_zoned = getattr(series.dtype, "time_zone", None)
-        times = (series.dt.replace_time_zone(None) if is_zoned else series).to_numpy()
-    if type(times) is np.ndarray and times.dtype.kind in "Mm":
+    if (times := _times_of(series)) is not None:
         return TIME if times.dtype.kind == "M" else DURATION, calendar.seconds_in(times)
     return None, objects_of(series)
+
+
+def _times_of(series: Any) -> np.ndarray | None:
+    import narwhals.stable.v2 as nw
+
+    if isinstance(series, nw.Series) and series.dtype in (nw.Datetime, nw.Date, nw.Duration):
+        is_zoned = getattr(series.dtype, "time_zone", None)
+        series = (series.dt.replace_time_zone(None) if is_zoned else series).to_numpy()
+    return series if type(series) is np.ndarray and series.dtype.kind in "Mm" else None
 
 
 def objects_of(series: Any) -> list[Any]:

@@ -155,6 +155,8 @@ def series_of(values: Any) -> Any:
 
 def numbers_of(values: Any) -> np.ndarray | None:
     """A series or array of a numeric type as an array, with NaN for nulls. Otherwise None."""
+    if type(values) is np.ndarray:
+        return values if values.dtype.kind in "biuf" and values.ndim == 1 else None
     import narwhals.stable.v2 as nw
 
     values = series_of(values)
