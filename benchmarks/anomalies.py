@@ -30,7 +30,9 @@ def bikes(folder):
 def traffic(folder):
     data = pd.read_csv(folder / "metro_traffic.csv.gz").drop_duplicates("date_time")[:ROWS]
     when = pd.to_datetime(data.date_time, format="%d-%m-%Y %H:%M")
-    X = _with_hours(data[["clouds_all"]], when.dt.hour, when.dt.weekday < 5)
+    # Only the first hour of a holiday is marked.
+    is_holiday = data.holiday.notna().groupby(when.dt.date).transform("any")
+    X = _with_hours(data[["clouds_all"]], when.dt.hour, (when.dt.day_of_week < 5) & ~is_holiday)
     return X, data.traffic_volume.to_numpy(float)
 
 

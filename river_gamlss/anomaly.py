@@ -39,7 +39,8 @@ class Surprise(Component, base.SupervisedAnomalyDetector):
         Which targets are suspect: "high", "low" or "both".
     decline
         Rows with at least this score are not learned, so that an outage does not become the norm.
-        The default learns all rows.
+        The first of each run of them counts as a target that just reaches the score, or the model
+        would grow ever narrower. The default learns all rows.
     patience
         Once this many rows have been declined within 20 times as many, the stream has changed:
         they are learned after all, as are further ones for as long as they come that often.
@@ -49,8 +50,7 @@ class Surprise(Component, base.SupervisedAnomalyDetector):
     Examples
     --------
     >>> import numpy as np
-    >>> import river_gamlss as rg
-    >>> detector = rg.anomaly.Surprise(rg.GAMLSSRegressor(), decline=4)
+    >>> detector = Surprise(GAMLSSRegressor(), decline=4)
     >>> for x, error in np.random.default_rng(0).normal(size=(500, 2)):
     ...     detector.learn_one({"x": x}, 10 * x + error)
     >>> detector.score_one({"x": 1}, 10) < 1, detector.score_one({"x": 0}, 10) > 15
@@ -105,16 +105,21 @@ class Surprise(Component, base.SupervisedAnomalyDetector):
             if self._score(dist, target) < self.decline:
                 self.model.learn_one(x, y)
             elif dist.logpdf(target) > -math.inf:  # the model could never learn any other
-                self._hold(dict(x), target)
+                self._learn_flagged(dict(x), target, dist, self.decline)
         self._rows += 1
 
-    def _hold(self, x: dict[Any, Any], y: float) -> None:
-        self._flagged.append(self._rows)
-        self._held.append((x, y))
-        is_full = len(self._flagged) == self.patience
-        if is_full and self._rows - self._flagged[0] < _ROWS_PER_FLAG * self.patience:
+    def _learn_flagged(self, x: dict[Any, Any], y: float, dist: Predictive, score: float) -> None:
+        recent = [*self._flagged, self._rows][-self.patience :]
+        if len(recent) == self.patience and self._rows - recent[0] < _ROWS_PER_FLAG * len(recent):
             while self._held:
                 self.model.learn_one(*self._held.popleft())
+            self.model.learn_one(x, y)
+        elif self._flagged and self._flagged[-1] == self._rows - 1:
+            self._held.append((x, y))
+        else:
+            p = max(10.0**-score / (2 if self.side == "both" else 1), 1e-15)
+            self.model.learn_one(x, min(max(y, dist.quantile(p)), dist.quantile(1.0 - p)))
+        self._flagged.append(self._rows)
 
     def _learned(self) -> Any:
         return {"rows": self._rows, "flagged": list(self._flagged), "held": list(self._held)}

@@ -53,11 +53,12 @@ def test_a_count_is_as_extreme_as_itself():
     assert scores(detector, [({}, -1)] * 200).tolist() == [1e9] * 200
 
 
-def test_an_outage_is_flagged_to_its_end_and_leaves_no_trace():
+def test_an_outage_is_flagged_to_its_end_and_counts_as_one_mild_row():
     detector = trained(decline=4)
-    before = detector.model.coefficients
-    assert scores(detector, [(x, y - 40) for x, y in stream(60, 1)]).min() > 4
-    assert detector.model.coefficients == before
+    twin, rows = copy.deepcopy(detector.model), [(x, y - 40) for x, y in stream(60, 1)]
+    assert scores(detector, rows).min() > 4
+    twin.learn_one(rows[0][0], twin.predict_dist_one(rows[0][0]).quantile(0.5e-4))
+    assert detector.model.coefficients == twin.coefficients
 
 
 @pytest.mark.parametrize("every", [1, 7])
