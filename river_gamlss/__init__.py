@@ -6,9 +6,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import _moved
+from ._names import _new as _new  # what pickles call
 
 if TYPE_CHECKING:
     from . import (
+        anomaly,
         datasets,
         dependence,
         distributions,
@@ -43,6 +45,7 @@ __all__ = [
     "JointRegressor",
     "LinearRegressor",
     "PerGroup",
+    "anomaly",
     "datasets",
     "dependence",
     "distributions",
