@@ -1,0 +1,1 @@
+"""What runs for every value, compiled. It turns a series into rows for the engine."""

@@ -1,0 +1,128 @@
+"""Seasonal indices, by classical decomposition made recursive.
+
+There are two views of each season. The slow one is a share of the level while the series has never
+been negative. The fast one is always an amount.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..._native.compile import kernel
+from ..._native.pointers import ahead
+from .layout import AGE, GAP, MEAN, WAS_NEGATIVE, Series
+
+SLOW, FAST = range(2)
+# The least share by which a cycle moves an index, in each view.
+SLOW_RATE, FAST_RATE = 0.08, 0.3
+# Deviations are clipped at this many standard deviations.
+MOST_DEVIATION = 3.0
+# A little more than James and Stein's 1, since neighbouring deviations are not independent.
+SHRINKAGE = 1.3
+
+
+@kernel
+def seasonal_sum(s: Series, indices: object, count: int, time: int) -> float:
+    """Of the first `count` seasons' indices at a time."""
+    total, start = 0.0, 0
+    for i in range(count):
+        total += ahead(indices, start)[time % s.seasons[i]]
+        start += s.seasons[i]
+    return total
+
+
+@kernel
+def _deviation(s: Series, view: int, count: int, time: int, level: float) -> float:
+    """What the level and the first `count` seasons leave of the value at a time."""
+    index = seasonal_sum(s, ahead(s.indices, view * s.n_indices), count, time)
+    rest = s.window[s.width - int(s.stats[AGE]) + time] - level
+    if view == FAST or s.stats[WAS_NEGATIVE]:
+        return rest - index
+    # A level near 0 says little about a share of it.
+    return (rest - index * level) / max(level, 0.5 * s.stats[MEAN], 1e-300)
+
+
+@kernel
+def _start(s: Series, view: int, i: int, start: int) -> None:
+    """From the first cycle or the first two, around the line through their means."""
+    age, season = int(s.stats[AGE]), s.seasons[i]
+    first, last, noise, cycles = 0.0, 0.0, 0.0, age // season
+    for phase in range(season):
+        first += s.window[s.width - age + phase] / season
+        last += s.window[s.width - season + phase] / season
+    for phase in range(season):
+        index = deviation = 0.0
+        for cycle in range(cycles):
+            time = cycle * season + phase
+            level = first + (last - first) * (time - 0.5 * (season - 1)) / season
+            deviation = _deviation(s, view, i, time, level)
+            index += deviation / cycles
+        s.indices[start + phase] = index
+        noise += 2.0 * (deviation - index) * (deviation - index) / (season - 1)
+    s.noise[view * len(s.seasons) + i] = noise
+
+
+@kernel
+def _advance(s: Series, view: int, i: int, start: int, time: int) -> None:
+    """Learn the value half a cycle ago, the latest that has a centred moving average."""
+    season, place = s.seasons[i], view * len(s.seasons) + i
+    total = 0.0 if season % 2 else 0.5 * (s.window[s.width - season - 1] - s.window[s.width - 1])
+    for j in range(s.width - season, s.width):
+        total += s.window[j]
+    error = _deviation(s, view, i + 1, time, total / season)
+    rate = max(1.0 / (time // season + 1), FAST_RATE if view == FAST else SLOW_RATE)
+    limit = MOST_DEVIATION * math.sqrt(s.noise[place]) if s.noise[place] > 0.0 else math.inf
+    s.indices[start + time % season] += rate * min(max(error, -limit), limit)
+    square = min(error * error, 4.0 * limit * limit) * (1.0 - rate)
+    s.noise[place] += (square - s.noise[place]) * max(
+        1.0 / (time - season + 1), 0.3 / (season + 10)
+    )
+
+
+@kernel
+def learn_indices(s: Series) -> None:
+    age, start = int(s.stats[AGE]), 0
+    for view in range(2):
+        for i in range(len(s.seasons)):
+            season = s.seasons[i]
+            time = age - 1 - season // 2
+            if age % season == 0 and age <= 2 * season:
+                _start(s, view, i, start)
+            elif time >= 2 * season and s.stats[GAP] == 0.0:
+                _advance(s, view, i, start, time)
+            start += season
+
+
+@kernel
+def shrink_indices(s: Series) -> None:
+    """By the share of their variance that is noise, so that a season which is none does no harm."""
+    age, start = s.stats[AGE], 0
+    for view in range(2):
+        for i in range(len(s.seasons)):
+            season, indices = s.seasons[i], ahead(s.indices, start)
+            mean = squares = 0.0
+            for phase in range(season):
+                mean += indices[phase]
+                squares += indices[phase] * indices[phase]
+            mean /= season
+            squares -= season * mean * mean
+            # Before the second cycle, noise cannot be told from a season.
+            share = 0.5
+            if age >= 2 * season and squares > 0.0:
+                rate = FAST_RATE if view == FAST else SLOW_RATE
+                noise = s.noise[view * len(s.seasons) + i]
+                noise *= max(season / (age - 0.5 * season), 0.5 * rate)
+                share = max(1.0 - SHRINKAGE * noise * (season - 1) / squares, 0.0)
+            for phase in range(season):
+                s.shrunk[start + phase] = share * (indices[phase] - mean)
+            start += season
+
+
+@kernel
+def make_additive(s: Series) -> None:
+    """At a series' first negative value, its shares become amounts."""
+    mean = s.stats[MEAN]
+    for j in range(s.n_indices):
+        s.indices[j] *= mean
+    for i in range(len(s.seasons)):
+        s.noise[i] *= mean * mean
