@@ -70,7 +70,7 @@ class Learner(Component, base.Regressor):
 
     @abc.abstractmethod
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
-        """What to add to the linear forecast, and the spread or 0, in the scaling's unit."""
+        """What to add to the linear forecast, and the spread or NaN, in the scaling's unit."""
 
     @abc.abstractmethod
     def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:

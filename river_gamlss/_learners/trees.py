@@ -63,7 +63,7 @@ class BoostedTrees(Learner):
 
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
         arrays = self._arrays
-        return _compiled_use()(arrays["in use"], arrays["losses"], scaled, math.nan, 0.0), 0.0
+        return _compiled_use()(arrays["in use"], arrays["losses"], scaled, math.nan, 0.0), math.nan
 
     def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:
         arrays, window, scaling = self._arrays, self._window, self._scaling

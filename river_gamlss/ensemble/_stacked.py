@@ -1,0 +1,336 @@
+"""A distribution around any River regressors."""
+
+from __future__ import annotations
+
+import collections
+import copy
+import inspect
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from river import base, linear_model
+
+from .. import _arguments
+from .._base import Component
+from .._features import frames, inputs
+from .._forecasts.forecast import Forecast
+from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import stack
+from .._models.gamlss import GAMLSSRegressor
+from .._models.summary import Summary
+from .._models.undo import undo_for
+from ..distributions import JohnsonSU
+from ..links import Identity, Log
+from . import _dependence
+from ._blend import OFFSET, Blend, link_of, terms
+from ._members import last_step
+
+__all__ = ["Stacked"]
+
+# Effects are averaged over this many of the rows learned, at most every so many apart.
+_SAMPLE, _SAMPLE_SPACING = 64, 64
+# A block's rows are forecast from at least this many times as many earlier rows.
+_ROWS_BEFORE = 4
+
+Row = Mapping[Any, Any]
+
+
+class Stacked(Component, base.MiniBatchRegressor):
+    """A calibrated distribution around regressors that only give a point.
+
+    Each row is forecast by the learners before they see it. The weighted mean of those forecasts
+    with the least recent error is the offset of mu in `model`, which learns what the errors are
+    like. Beside its own features, mu gets that mean, each learner's lead over it and the latest
+    errors. Sigma gets the mean, the learners' disagreement and the size of recent errors, and the
+    shapes get the mean.
+
+    Parameters
+    ----------
+    learners
+        River regressors, or pipelines that end in one. They learn in place. One whose `learn_one`
+        has no `w` counts all rows alike.
+    model
+        A `GAMLSSRegressor`, which is cloned. By default it is a Johnson SU that remembers 1,000
+        rows, with the row's features in sigma only. If its mu has an offset, the learners forecast
+        what that leaves, such as the claims for each unit of exposure.
+    delay
+        How many rows late the labels arrive, as in `progressive_val_score`. The distribution is
+        then that of the errors of forecasts made so far ahead, which takes a second copy of the
+        learners.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, tree
+    >>> import river_gamlss as rg
+    >>> model = rg.ensemble.Stacked([tree.HoeffdingTreeRegressor(leaf_prediction="mean")])
+    >>> stream = datasets.synth.Friedman(seed=1).take(1500)
+    >>> round(evaluate.progressive_val_score(stream, model, rg.metrics.Coverage(0.8)).get(), 1)
+    0.8
+
+    References
+    ----------
+    Breiman, Stacked Regressions, Machine Learning 24, 1996.
+    """
+
+    def __init__(
+        self, learners: Iterable[Any], model: GAMLSSRegressor | None = None, *, delay: int = 0
+    ) -> None:
+        _arguments.integer("delay", delay, 0)
+        self.learners = _checked(learners)
+        self.model = model
+        self.delay = delay
+        if model is None:
+            family = JohnsonSU(tau_link=Log(shift=0.5))
+            model = GAMLSSRegressor(family, features={"mu": []}, forget=0.001)
+        _arguments.instance("model", model, GAMLSSRegressor, "rg.GAMLSSRegressor()")
+        self._link, self._offset = link_of(model.distribution), (model.offset or {}).get("mu")
+        self._is_log = type(self._link) is Log and not self._link.shift
+        if self._offset is not None and not (self._is_log or type(self._link) is Identity):
+            raise ValueError(
+                f"An offset of mu can only be taken off the target under the identity or the log "
+                f"link, not under {self._link!r}."
+            )
+        self._head = _with_terms(model, len(self.learners))
+        self._lag = max(delay - 1, 0)
+        # With a delay, copies of the learners and of the blend trail, to give what was issued.
+        self._trailing = copy.deepcopy(list(self.learners)) if self._lag else None
+        self._pending: collections.deque[Any] = collections.deque()
+        self._blends = collections.deque([Blend.of(len(self.learners))], maxlen=self._lag + 1)
+        self._sample: collections.deque[Row] = collections.deque(maxlen=_SAMPLE)
+        self._mean_weight = self._mean_offset = 0.0
+        self._weighs = [_takes_weights(learner) for learner in self.learners]
+        # Only saves work: the latest row forecast, with the learners' forecasts.
+        self._latest: tuple[Row, list[Any]] | None = None
+        self._lock = threading.RLock()
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"learners": [linear_model.BayesianLinearRegression()]}
+
+    def _split(self, x: Row) -> tuple[Row, float]:
+        """What the learners see, and the offset, whose mean stands in when it is unknown."""
+        if not hasattr(x, "items"):
+            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+        if self._offset is None:
+            return x, 0.0
+        rest = dict(x)
+        given = rest.pop(self._offset, 0.0)
+        offset, limit = inputs.to_float(given), 300.0 if self._is_log else 1e100
+        if offset is None or abs(offset) > limit:
+            raise ValueError(
+                f"The offset {self._offset!r} is {given!r}, but must be a number between "
+                f"{-limit:g} and {limit:g}, on the scale of the link."
+            )
+        return rest, offset if offset == offset else self._mean_offset
+
+    def _row(self, x: Row, forecasts: list[Any], blend: Blend, offset: float) -> Row:
+        row = blend.features(forecasts, self._link, offset)
+        return {**x, **row}
+
+    def predict_one(self, x: Row) -> Forecast:
+        """The point forecast, as a float whose `dist` is the predictive distribution."""
+        with self._lock:
+            seen, offset = self._split(x)
+            forecasts = [learner.predict_one(seen) for learner in self.learners]
+            self._latest = (x.copy(), forecasts) if type(x) is dict else None
+            return self._head.predict_one(self._row(x, forecasts, self._blends[-1], offset))
+
+    def predict_dist_one(self, x: Row) -> Predictive:
+        """The predictive distribution."""
+        return self.predict_one(x).dist
+
+    def _forecasts(self, X: Any) -> list[Forecast]:
+        with self._lock:
+            return [self.predict_one(x) for x in frames.rows_of(X)]
+
+    def predict_many(self, X: Any) -> Any:
+        """The point forecasts, as a series of the frame's kind and with its index."""
+        return frames.series_like(X, np.array(self._forecasts(X), dtype=float))
+
+    def predict_dist_many(self, X: Any) -> Predictive:
+        """One object for the distributions of all rows."""
+        dists = [forecast.dist for forecast in self._forecasts(X)]
+        return stack(dists) if dists else self._head.predict_dist_many(np.empty((0, 0)))
+
+    def _issued(self, x: Row, seen: Row) -> list[Any]:
+        """The learners' forecasts for a row that is about to be learned."""
+        if self._trailing and self._blends[0].rows:
+            return [learner.predict_one(seen) for learner in self._trailing]
+        try:
+            if self._latest is not None and self._latest[0] == x:
+                return self._latest[1]
+        except (TypeError, ValueError):  # as from an array or pandas' NA among the values
+            pass
+        return [learner.predict_one(seen) for learner in self.learners]
+
+    def learn_one(self, x: Row, y: Any, w: float = 1.0) -> None:
+        """Learn one row with the weight `w`. A row that is refused changes nothing."""
+        with self._lock:
+            self._learn(x, y, w, None)
+
+    def _learn(self, x: Row, y: Any, w: Any, issued: tuple[list[Any], Blend] | None) -> None:
+        (seen, offset), now = self._split(x), self._blends[-1]
+        forecasts, blend = issued or (self._issued(x, seen), self._blends[0])
+        row = self._row(x, forecasts, blend if blend.rows else now, offset)
+        self._head.predict_one(row)  # refuses bad features before anything has moved
+        target, weight = self._head._target(y), inputs.weight_value(w)
+        if weight == 0.0:
+            return
+        exposure = math.exp(offset) if self._is_log else 1.0
+        left = target / exposure if self._is_log else target - offset
+        # A count's rate is known the better, the greater its exposure.
+        worth = weight * exposure if self._head.distribution._support.integer else weight
+        self._latest = None
+        self._teach(self.learners, seen, left, worth)
+        # The first forecast knows nothing of the target's unit.
+        if now.rows:
+            self._head.learn_one(row, target, weight)
+        if self._trailing:
+            self._pending.append((copy.deepcopy(dict(seen)), left, worth))
+            if len(self._pending) > self._lag:
+                self._teach(self._trailing, *self._pending.popleft())
+        rate = max(1.0 / (now.rows + 1), 0.001)
+        self._mean_weight += (worth - self._mean_weight) * rate
+        self._mean_offset += (offset - self._mean_offset) * rate
+        share = worth / self._mean_weight if self._mean_weight else 1.0
+        self._blends.append(now.after(forecasts, left, share, self._link))
+        if now.rows % min(now.rows // _SAMPLE + 1, _SAMPLE_SPACING) == 0:
+            self._sample.append(dict(x))
+
+    def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float) -> None:
+        for learner, weighs in zip(learners, self._weighs, strict=True):
+            if weighs and w != 1.0:
+                learner.learn_one(x, y, w=w)
+            else:
+                learner.learn_one(x, y)
+
+    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+        """Learn the rows of a frame, or refuse them all.
+
+        By default this gives what a `learn_one` loop gives. With `joint=True` the errors are those
+        of forecasts made before the frame, which suits a model that forecasts whole frames. A
+        frame that is large beside all earlier rows is cut into growing blocks.
+        """
+        rows = list(frames.rows_of(X))
+        targets = inputs.targets_of(y, len(rows)).tolist()
+        weights = inputs.weights_of(w, len(rows)).tolist()
+        with self._lock:
+            undo, position, start = self._undo(), 0, 0
+            try:
+                while start < len(rows):
+                    size = self._blends[-1].rows // _ROWS_BEFORE + 1 if joint else len(rows)
+                    block, issued = range(start, min(start + size, len(rows))), {}
+                    for position in block if joint else ():
+                        seen = self._split(rows[position])[0]
+                        forecasts = [learner.predict_one(seen) for learner in self.learners]
+                        issued[position] = forecasts, self._blends[-1]
+                    for position in block:
+                        row = rows[position], targets[position], weights[position]
+                        self._learn(*row, issued.get(position))
+                    if joint:  # the next block's rows do not follow on the last of this one
+                        self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
+                    start = block.stop
+            except BaseException as error:
+                undo()
+                if type(error) in (TypeError, ValueError):
+                    raise type(error)(f"In row {position} of the batch: {error}") from error
+                raise
+
+    @property
+    def weights(self) -> list[float]:
+        """The learners' weights in the mean of their forecasts. They add up to 1."""
+        return list(self._blends[-1].weights)
+
+    def summary(self) -> Summary:
+        """The learners' weights, and the features and pairs that move the forecast most."""
+        with self._lock:
+            rows = [
+                {"learner": type(last_step(learner)).__name__, "weight": weight}
+                for learner, weight in zip(self.learners, self.weights, strict=True)
+            ]
+            title = f"{type(self).__name__}: {self._blends[-1].rows:,} rows"
+            return _dependence.Ranked(title, rows, [], self._ranking(self.predict_one))
+
+    def _ranking(self, predict: Callable[[Row], Forecast]) -> list[dict[str, Any]]:
+        return _dependence.ranking(lambda x: predict(x).dist.median, list(self._sample))
+
+    def effect(self, parameter: str, feature: Hashable, grid: Any) -> np.ndarray:
+        """How a parameter's predictor moves with a feature, at each value of `grid`.
+
+        This is the partial dependence: the mean over a sample of the rows learned, with the feature
+        set to that value, less the mean over those rows as they were.
+        """
+        with self._lock:
+            k, sample = self._head._position(parameter), list(self._sample)
+            if not any(feature in x for x in sample):
+                raise ValueError(f"{feature!r} is not among the features of {parameter}.")
+            link = self._head.distribution._links[k]
+            return _dependence.effect(
+                lambda x: link.link(self.predict_one(x)._theta[k]), sample, feature, grid
+            )
+
+    def _dump(self) -> dict[str, Any]:
+        return {
+            "blends": [list(blend) for blend in self._blends],
+            "pending": list(self._pending),
+            "sample": list(self._sample),
+            "means": [self._mean_weight, self._mean_offset],
+        }
+
+    def _fill(self, dumped: dict[str, Any]) -> None:
+        blends = [Blend(*values) for values in dumped["blends"]]
+        if not blends or any(len(blend.weights) != len(self.learners) for blend in blends):
+            raise ValueError("The saved state is damaged: it does not fit the learners.")
+        self._blends = collections.deque(blends, maxlen=self._lag + 1)
+        self._pending = collections.deque(dumped["pending"])
+        self._sample = collections.deque(dumped["sample"], maxlen=_SAMPLE)
+        (self._mean_weight, self._mean_offset), self._latest = dumped["means"], None
+
+    def _learned(self) -> Any:
+        with self._lock:
+            return {**self._dump(), "model": self._head, "trailing": self._trailing}
+
+    def _restore(self, learned: Any) -> None:
+        self._fill(learned)
+        self._head, self._trailing = learned["model"], learned["trailing"]
+
+    def _undo(self) -> Callable[[], None]:
+        own, parts = self._dump(), (self._head, *self.learners, *(self._trailing or ()))
+        steps = [undo_for(part) for part in parts]
+
+        def undo() -> None:
+            for step in steps:
+                step()
+            self._fill(own)
+
+        return undo
+
+
+def _checked(learners: Any) -> list[Any]:
+    if not isinstance(learners, Iterable) or isinstance(learners, Mapping | str):
+        raise TypeError(f"learners must be a list of regressors, not {learners!r}.")
+    learners = list(learners)
+    for learner in learners:
+        if not isinstance(last_step(learner), base.Regressor):
+            raise TypeError(f"Expected a regressor such as forest.ARFRegressor(), not {learner!r}.")
+    if not learners:
+        raise ValueError("learners must hold at least one regressor.")
+    if len({id(last_step(learner)) for learner in learners}) < len(learners):
+        raise ValueError("A learner is given twice, so it would learn each row twice. Clone it.")
+    return learners
+
+
+def _takes_weights(learner: Any) -> bool:
+    return "w" in inspect.signature(last_step(learner).learn_one).parameters
+
+
+def _with_terms(model: GAMLSSRegressor, learners: int) -> GAMLSSRegressor:
+    """A clone that has the blend as its offset, and the blend's features beside its own."""
+    own, features = terms(learners), {}
+    for k, name in enumerate(model.distribution._names):
+        chosen = model._core.blueprint.selections[k]
+        features[name] = "all" if chosen is None else [*chosen, *own[min(k, 2)]]
+    return model.clone({"features": features, "offset": {**(model.offset or {}), "mu": OFFSET}})
