@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import abc
 import math
+import operator
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from river import base
 
 from .. import _arguments
-from .._base import Component
+from .._base import Component, new_lock
 from .._features import inputs
 from .encoder import Encoder
-from .window import CENTRE, ERROR, TARGET, TIME, Scaling, Window, fitting
+from .window import CENTRE, ERROR, TARGET, TIME, WEIGHT, Scaling, Window, fitting
 
-__all__ = ["Estimate", "Learner"]
+__all__ = ["Estimate", "Learner", "Reading", "is_same_row"]
 
 # The units are renewed when the rows have grown by an eighth, and at least this often.
 _RESCALE_EVERY = 256
@@ -26,6 +27,17 @@ class Estimate(float):
     """A point forecast with the learner's own idea of its error, on the scale that it learns on."""
 
     __slots__ = ("spread",)
+    spread: float
+
+
+class Reading(NamedTuple):
+    """A row on its way to a forecast."""
+
+    row: np.ndarray
+    scaled: np.ndarray
+    linear: float
+    # The whole forecast and its spread, on the scale that is learned on.
+    value: float
     spread: float
 
 
@@ -52,6 +64,7 @@ class Learner(Component, base.Regressor):
         self.log = log
         self.categorical = categorical
         self.seed = seed
+        self._lock = new_lock()
         self._start()
 
     def _start(self) -> None:
@@ -60,8 +73,8 @@ class Learner(Component, base.Regressor):
         self._random = np.array([self.seed], dtype=np.int64)
         self._rescale_at = 1
         self._arrays: dict[str, np.ndarray] = {}
-        # Only saves work: the latest row forecast, what that gave, and the row as it was scaled.
-        self._latest: tuple[bytes, float, float, np.ndarray] | None = None
+        # Only saves work: the latest row forecast, if it brought nothing new.
+        self._latest: tuple[dict[Any, Any], dict[Hashable, float], Reading] | None = None
         self._widen(len(self._encoder))
 
     @abc.abstractmethod
@@ -73,7 +86,7 @@ class Learner(Component, base.Regressor):
         """What to add to the linear forecast, and the spread or NaN, in the scaling's unit."""
 
     @abc.abstractmethod
-    def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:
+    def _train(self, reading: Reading, appended: np.ndarray) -> None:
         """One row's share of the work. The row was the last evaluated, and is now in the window."""
 
     @property
@@ -81,48 +94,58 @@ class Learner(Component, base.Regressor):
         """The one that forecasts are made in."""
         return self._window.scaling
 
-    def _forecast(self, row: np.ndarray) -> tuple[bytes, float, float, np.ndarray]:
-        row[TIME] = self._window.count
-        key, scaling = row.tobytes(), self._scaling
-        if self._latest is None or self._latest[0] != key:
-            scaled, linear = scaling.apply(row, self._detrends)
-            value, spread = self._evaluate(scaled)
-            self._latest = key, linear + scaling.unit * value, scaling.unit * spread, scaled
-        return self._latest
+    def _forecast(self, row: np.ndarray) -> Reading:
+        row[TIME], scaling = self._window.count, self._scaling
+        scaled, linear = scaling.apply(row, self._detrends)
+        value, spread = self._evaluate(scaled)
+        return Reading(row, scaled, linear, linear + scaling.unit * value, scaling.unit * spread)
 
     def predict_one(self, x: Mapping[Any, Any]) -> Estimate:
         """The point forecast."""
-        values, _ = self._encoder.schema.read(x)
-        _, value, spread, _ = self._forecast(self._encoder.row(values)[0])
-        estimate = Estimate(self._scaling.inverse(value))
-        estimate.spread = spread
+        with self._lock:
+            values, news = self._encoder.schema.read(x)
+            self._latest = None
+            row, missing = self._encoder.row(values)
+            reading = self._forecast(row)
+            if not (missing or news.kinds or news.levels or news.declared or news.waiting):
+                self._latest = dict(x), values, reading
+            estimate = Estimate(self._scaling.inverse(reading.value))
+        estimate.spread = reading.spread
         return estimate
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""
-        encoder, window = self._encoder, self._window
-        values, news = encoder.schema.read(x)
-        target, weight = inputs.target_value(y), inputs.weight_value(w)
+        target = inputs.target_value(y)
+        weight = w if type(w) is float and w == 1.0 else inputs.weight_value(w)
         if not math.isfinite(target) or (self.log and target < 0.0):
             needed = "finite and not negative" if self.log else "finite"
             raise ValueError(f"Cannot learn the target {y}: it must be {needed}.")
-        if weight == 0.0:
-            return
-        encoder.schema.adopt(news)
-        row, missing = encoder.row(values)
-        if missing:
-            encoder.add(missing)
-            window.widen(len(encoder))
-            self._widen(len(encoder))
-            row, _ = encoder.row(values)
-        _, value, _, scaled = self._forecast(row)
-        row[: ERROR + 1] = target, weight, abs(self._scaling.link(target) - value)
-        self._latest = None
-        self._train(scaled, window.append(row))
-        if encoder.schema.levels:
-            scaling = window.scaling
+        with self._lock:
+            encoder, latest = self._encoder, self._latest
+            if latest is not None and is_same_row(latest[0], x):
+                _, values, reading = latest
+                if weight:
+                    self._learn(values, reading, target, weight)
+                return
+            values, news = encoder.schema.read(x)
+            if weight:
+                encoder.schema.adopt(news)
+                row, missing = encoder.row(values)
+                if missing:
+                    encoder.add(missing)
+                    self._window.widen(len(encoder))
+                    self._widen(len(encoder))
+                    row, _ = encoder.row(values)
+                self._learn(values, self._forecast(row), target, weight)
+
+    def _learn(self, values: dict[Hashable, float], reading: Reading, y: float, w: float) -> None:
+        self._latest, row = None, reading.row
+        row[TARGET], row[WEIGHT], row[ERROR] = y, w, abs(self._scaling.link(y) - reading.value)
+        self._train(reading, self._window.append(row))
+        if self._encoder.schema.levels:
+            scaling = self._window.scaling
             centre = scaling.table.item(CENTRE, TARGET)
-            encoder.learn(values, centre + scaling.unit * scaling.left(target, centre), centre)
+            self._encoder.learn(values, centre + scaling.unit * scaling.left(y, centre), centre)
 
     def _rescale_if_due(self) -> None:
         count = self._window.count
@@ -148,3 +171,12 @@ class Learner(Component, base.Regressor):
         self._random[0], self._rescale_at = learned["random"], int(learned["rescale_at"])
         for name, blank in self._arrays.items():
             self._arrays[name] = fitting(learned["arrays"][name], blank.shape, blank.dtype)
+
+
+def is_same_row(first: Mapping[Any, Any], second: Any) -> bool:
+    """Whether they hold the very same objects. Equal times may be on different clocks."""
+    return (
+        type(second) is dict
+        and first.keys() == second.keys()
+        and all(map(operator.is_, first.values(), map(second.get, first)))
+    )

@@ -14,7 +14,7 @@ from .._native.compile import entry_point, kernel
 from .._native.lanes import LANES, fused, load, root, splat, store, total
 from .._native.pointers import ahead, floats_in
 from .arithmetic import AVERAGE, VALUE, adam, aligned, draw, multiply, whole_vectors
-from .learner import Learner
+from .learner import Learner, Reading
 from .window import ERROR, TARGET, TIME, WEIGHT
 
 __all__ = ["Network"]
@@ -63,7 +63,7 @@ class Network(Learner):
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
         return self._run(scaled.reshape(-1, 1), 0)
 
-    def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:
+    def _train(self, reading: Reading, appended: np.ndarray) -> None:
         self._rescale_if_due()
         # As under a fixed prior, the decay weakens as the rows grow.
         decay = 0.02 * (1000.0 / max(len(self._window), 30)) ** 0.85

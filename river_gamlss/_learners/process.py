@@ -14,7 +14,7 @@ from .._native.compile import entry_point, kernel
 from .._native.lanes import LANES, fused, greatest, load, root, splat, store, total
 from .._native.pointers import ahead, floats_in
 from .arithmetic import AVERAGE, VALUE, adam, aligned, draw, whole_vectors
-from .learner import Learner
+from .learner import Learner, Reading
 from .window import TARGET, TIME, WEIGHT
 
 __all__ = ["NeighbourProcess"]
@@ -75,7 +75,7 @@ class NeighbourProcess(Learner):
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
         return self._run(scaled, False)
 
-    def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:
+    def _train(self, reading: Reading, appended: np.ndarray) -> None:
         self._run(appended, True)
         self._rescale_if_due()
 

@@ -14,7 +14,7 @@ from .._native.compile import entry_point, kernel
 from .._native.lanes import LANES, fused, greatest, if_above, load, splat, store
 from .._native.pointers import ahead, floats_in
 from .arithmetic import aligned, draw
-from .learner import Learner
+from .learner import Learner, Reading
 from .window import MOST_ROWS, TARGET, TIME, WEIGHT, Scaling, scaling_of
 
 __all__ = ["BoostedTrees"]
@@ -65,13 +65,12 @@ class BoostedTrees(Learner):
         arrays = self._arrays
         return _compiled_use()(arrays["in use"], arrays["losses"], scaled, math.nan, 0.0), math.nan
 
-    def _train(self, scaled: np.ndarray, appended: np.ndarray) -> None:
+    def _train(self, reading: Reading, appended: np.ndarray) -> None:
         arrays, window, scaling = self._arrays, self._window, self._scaling
         place, progress = (window.count - 1) % MOST_ROWS, arrays["progress"]
-        _, linear = scaling.apply(window.raw[:, place].copy(), False)
-        target = scaling.left(window.raw.item(TARGET, place), linear)
+        target = scaling.left(reading.row.item(TARGET), reading.linear)
         keep = 1.0 - 1.0 / min(len(window) / 3.0 + 1.0, 1000.0)
-        _compiled_use()(arrays["in use"], arrays["losses"], scaled, target, keep)
+        _compiled_use()(arrays["in use"], arrays["losses"], reading.scaled, target, keep)
         if not progress[GROWN]:
             window.rescale()
         _compiled_grow()(

@@ -58,7 +58,8 @@ class Scaling(NamedTuple):
 
     def left(self, y: float, linear: float) -> float:
         """What the linear forecast leaves of a target, in the learner's unit."""
-        target = min(max(self.link(y), self.table[LOW, TARGET]), self.table[HIGH, TARGET])
+        low, high = self.table.item(LOW, TARGET), self.table.item(HIGH, TARGET)
+        target = min(max(self.link(y), low), high)
         return (target - linear) / self.unit if self.unit else 0.0
 
 

@@ -2,5 +2,6 @@
 
 from ._crps_ensemble import CRPSEnsemble
 from ._recalibrated import Recalibrated
+from ._stacked import Stacked
 
-__all__ = ["CRPSEnsemble", "Recalibrated"]
+__all__ = ["CRPSEnsemble", "Recalibrated", "Stacked"]

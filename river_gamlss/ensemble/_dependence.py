@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._features import frames
+from .._features import frames, values
 from .._features.inputs import in_fixed_order
 from .._models.summary import Summary
 
-__all__ = ["Ranked", "effect", "ranking"]
+__all__ = ["Ranked", "effect", "plain_row", "ranking"]
 
 # Pairs are sought among this many of the first features.
 _PAIRED = 6
 _SHOWN = 12
+_PLAIN = {float, int, bool, str, datetime.date}
+_EPOCH = datetime.datetime(1970, 1, 1)
 
 Row = Mapping[Any, Any]
 
@@ -40,6 +43,21 @@ class Ranked(Summary):
 
     def _repr_html_(self) -> str:
         return "".join(map(Summary._repr_html_, [self, *self._second()]))
+
+
+def plain_row(x: Row) -> Row:
+    """A copy that is read as the row was, in types that can be saved."""
+    return {name: value if type(value) in _PLAIN else _plain(value) for name, value in x.items()}
+
+
+def _plain(value: Any) -> Any:
+    kind, content = values.classify(value, None, False)
+    if kind == values.DURATION:
+        return datetime.timedelta(seconds=content)
+    if kind in (values.TIME, values.TIME_OF_DAY):
+        moment = _EPOCH + datetime.timedelta(seconds=content)
+        return moment if kind == values.TIME else moment.time()
+    return value if content is None else content
 
 
 def ranking(predict: Callable[[Row], float], rows: Sequence[Row]) -> list[dict[str, Any]]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import copy
 import inspect
+import itertools
 import math
-import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -14,11 +15,12 @@ import numpy as np
 from river import base, linear_model
 
 from .. import _arguments
-from .._base import Component
+from .._base import Component, HeldInterrupts, new_lock
 from .._features import frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
+from .._learners.learner import is_same_row
 from .._models.gamlss import GAMLSSRegressor
 from .._models.summary import Summary
 from .._models.undo import undo_for
@@ -32,8 +34,8 @@ __all__ = ["Stacked"]
 
 # Effects are averaged over this many of the rows learned, at most every so many apart.
 _SAMPLE, _SAMPLE_SPACING = 64, 64
-# A block's rows are forecast from at least this many times as many earlier rows.
-_ROWS_BEFORE = 4
+# A first block is cut into parts, each this share of the rows before it.
+_FIRST_PARTS = 0.25
 
 Row = Mapping[Any, Any]
 
@@ -104,7 +106,9 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._weighs = [_takes_weights(learner) for learner in self.learners]
         # Only saves work: the latest row forecast, with the learners' forecasts.
         self._latest: tuple[Row, list[Any]] | None = None
-        self._lock = threading.RLock()
+        # Within a block, what was forecast before it for the rows that are still to come.
+        self._before: collections.deque[tuple[list[Any], Blend]] = collections.deque()
+        self._lock = new_lock()
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -127,8 +131,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         return rest, offset if offset == offset else self._mean_offset
 
     def _row(self, x: Row, forecasts: list[Any], blend: Blend, offset: float) -> Row:
-        row = blend.features(forecasts, self._link, offset)
-        return {**x, **row}
+        return {**x, **blend.features(forecasts, self._link, offset)}
 
     def predict_one(self, x: Row) -> Forecast:
         """The point forecast, as a float whose `dist` is the predictive distribution."""
@@ -155,30 +158,41 @@ class Stacked(Component, base.MiniBatchRegressor):
         dists = [forecast.dist for forecast in self._forecasts(X)]
         return stack(dists) if dists else self._head.predict_dist_many(np.empty((0, 0)))
 
-    def _issued(self, x: Row, seen: Row) -> list[Any]:
-        """The learners' forecasts for a row that is about to be learned."""
-        if self._trailing and self._blends[0].rows:
-            return [learner.predict_one(seen) for learner in self._trailing]
-        try:
-            if self._latest is not None and self._latest[0] == x:
-                return self._latest[1]
-        except (TypeError, ValueError):  # as from an array or pandas' NA among the values
-            pass
-        return [learner.predict_one(seen) for learner in self.learners]
+    def _issued(self, x: Row, seen: Row) -> tuple[list[Any], Blend]:
+        """The learners' forecasts for a row that is about to be learned, and the blend of then."""
+        blend = self._blends[0]
+        if self._trailing and blend.rows:
+            return [learner.predict_one(seen) for learner in self._trailing], blend
+        if self._latest is not None and is_same_row(self._latest[0], x):
+            return self._latest[1], blend
+        return [learner.predict_one(seen) for learner in self.learners], blend
 
     def learn_one(self, x: Row, y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""
-        with self._lock:
-            self._learn(x, y, w, None)
+        with self._lock, HeldInterrupts():
+            (seen, offset), now = self._split(x), self._blends[-1]
+            forecasts, blend = self._before[0] if self._before else self._issued(x, seen)
+            row = self._row(x, forecasts, blend if blend.rows else now, offset)
+            self._head.predict_one(row)  # refuses bad features before anything has moved
+            target, weight = self._head._target(y), inputs.weight_value(w)
+            if weight == 0.0:
+                return
+            undo = None if self._head._has_room_for(row) else self._undo()
+            try:
+                self._learn(seen, row, forecasts, target, weight, offset)
+            except BaseException:
+                if undo is not None:
+                    undo()
+                raise
+            if self._before:
+                self._before.popleft()
+            if now.rows % min(now.rows // _SAMPLE + 1, _SAMPLE_SPACING) == 0:
+                self._sample.append(_dependence.plain_row(x))
 
-    def _learn(self, x: Row, y: Any, w: Any, issued: tuple[list[Any], Blend] | None) -> None:
-        (seen, offset), now = self._split(x), self._blends[-1]
-        forecasts, blend = issued or (self._issued(x, seen), self._blends[0])
-        row = self._row(x, forecasts, blend if blend.rows else now, offset)
-        self._head.predict_one(row)  # refuses bad features before anything has moved
-        target, weight = self._head._target(y), inputs.weight_value(w)
-        if weight == 0.0:
-            return
+    def _learn(
+        self, seen: Row, row: Row, forecasts: list[Any], target: float, weight: float, offset: float
+    ) -> None:
+        now = self._blends[-1]
         exposure = math.exp(offset) if self._is_log else 1.0
         left = target / exposure if self._is_log else target - offset
         # A count's rate is known the better, the greater its exposure.
@@ -197,8 +211,6 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._mean_offset += (offset - self._mean_offset) * rate
         share = worth / self._mean_weight if self._mean_weight else 1.0
         self._blends.append(now.after(forecasts, left, share, self._link))
-        if now.rows % min(now.rows // _SAMPLE + 1, _SAMPLE_SPACING) == 0:
-            self._sample.append(dict(x))
 
     def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float) -> None:
         for learner, weighs in zip(learners, self._weighs, strict=True):
@@ -210,34 +222,46 @@ class Stacked(Component, base.MiniBatchRegressor):
     def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
         """Learn the rows of a frame, or refuse them all.
 
-        By default this gives what a `learn_one` loop gives. With `joint=True` the errors are those
-        of forecasts made before the frame, which suits a model that forecasts whole frames. A
-        frame that is large beside all earlier rows is cut into growing blocks.
+        By default this gives what a `learn_one` loop gives. `joint=True` says that rows come in
+        blocks, each forecast as a whole before any of it is known. The errors are then those of
+        forecasts made before the block. A first block is taken in parts that grow.
         """
-        rows = list(frames.rows_of(X))
-        targets = inputs.targets_of(y, len(rows)).tolist()
-        weights = inputs.weights_of(w, len(rows)).tolist()
+        count = frames.length_of(X)
+        targets, weights = (
+            inputs.targets_of(y, count).tolist(),
+            inputs.weights_of(w, count).tolist(),
+        )
         with self._lock:
-            undo, position, start = self._undo(), 0, 0
+            undo, rows, done = self._undo(), frames.rows_of(X), 0
+            is_first = joint and not self._blends[-1].rows
             try:
-                while start < len(rows):
-                    size = self._blends[-1].rows // _ROWS_BEFORE + 1 if joint else len(rows)
-                    block, issued = range(start, min(start + size, len(rows))), {}
-                    for position in block if joint else ():
-                        seen = self._split(rows[position])[0]
-                        forecasts = [learner.predict_one(seen) for learner in self.learners]
-                        issued[position] = forecasts, self._blends[-1]
-                    for position in block:
-                        row = rows[position], targets[position], weights[position]
-                        self._learn(*row, issued.get(position))
-                    if joint:  # the next block's rows do not follow on the last of this one
-                        self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
-                    start = block.stop
-            except BaseException as error:
+                while done < count:
+                    size = int(done * _FIRST_PARTS) + 1 if is_first else count if joint else 1
+                    part = list(enumerate(itertools.islice(rows, size), done))
+                    weighty = [(i, x) for i, x in part if weights[i]]
+                    with self._block(weighty) if joint else contextlib.nullcontext():
+                        for position, x in part:
+                            with in_row(position):
+                                self.learn_one(x, targets[position], weights[position])
+                    done += len(part)
+            except BaseException:
                 undo()
-                if type(error) in (TypeError, ValueError):
-                    raise type(error)(f"In row {position} of the batch: {error}") from error
                 raise
+
+    @contextlib.contextmanager
+    def _block(self, rows: Iterable[tuple[int, Row]]) -> Iterator[None]:
+        """Within this, these numbered rows are to be learned in order, as forecast at present."""
+        try:
+            # A block's rows do not follow on the last row learned, so its error tells nothing.
+            blend = self._blends[-1]._replace(last=0.0, recent=0.0)
+            for position, x in rows:
+                with in_row(position):
+                    seen = self._split(x)[0]
+                    self._before.append(([each.predict_one(seen) for each in self.learners], blend))
+            yield
+            self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
+        finally:
+            self._before.clear()
 
     @property
     def weights(self) -> list[float]:
@@ -307,6 +331,16 @@ class Stacked(Component, base.MiniBatchRegressor):
             self._fill(own)
 
         return undo
+
+
+@contextlib.contextmanager
+def in_row(position: int) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if type(error) not in (TypeError, ValueError):
+            raise
+        raise type(error)(f"In row {position} of the batch: {error}") from error
 
 
 def _checked(learners: Any) -> list[Any]:
