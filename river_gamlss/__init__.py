@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from ._engine.health import HealthWarning
     from ._engine.settings import IRLS
+    from ._forecaster.forecaster import Forecaster
     from ._forecasts.forecast import Forecast
     from ._models.gamlss import GAMLSSRegressor
     from ._models.joint import JointRegressor
@@ -40,6 +41,7 @@ __all__ = [
     "IRLS",
     "AutoGAMLSS",
     "Forecast",
+    "Forecaster",
     "GAMLSSRegressor",
     "HealthWarning",
     "JointRegressor",
@@ -63,6 +65,7 @@ __all__ = [
 _HOMES = {
     "AutoGAMLSS": "ensemble._auto",
     "Forecast": "_forecasts.forecast",
+    "Forecaster": "_forecaster.forecaster",
     "GAMLSSRegressor": "_models.gamlss",
     "HealthWarning": "_engine.health",
     "IRLS": "_engine.settings",

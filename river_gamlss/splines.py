@@ -42,6 +42,10 @@ class Basis(Component, abc.ABC):
     def _is_smoothed(self, column: int) -> bool:
         return False
 
+    @property
+    def _learns_knots(self) -> bool:
+        return not any(getattr(self, name, None) for name in ("knots", "span", "period"))
+
 
 class BSpline(Basis):
     """A B-spline that continues as a straight line beyond its outer knots.

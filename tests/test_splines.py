@@ -20,7 +20,10 @@ def sample(n=800):
 
 def least_squares_fit(basis, x, y):
     model = rg.GAMLSSRegressor(
-        features={"sigma": []}, splines={"x": basis}, solver=rg.solvers.RLS()
+        features={"sigma": []},
+        splines={"x": basis},
+        solver=rg.solvers.RLS(),
+        irls=rg.IRLS(predictor_margin=None),
     )
     model.learn_many(pd.DataFrame({"x": x}), y, joint=True)
     return model

@@ -20,24 +20,34 @@ from .._native.pointers import (
     on_stack,
 )
 from .._native.rows import FEATURES, TARGET, WEIGHT
-from .columns import expand, gather
-from .guards import (
-    is_absurd,
+from .columns import expand, gather, place
+from .irls.cycles import fit_rows
+from .irls.likelihood import level_off, linked
+from .safeguards.features import (
+    changes_the_design,
+    is_computable,
+    is_contradicted,
     is_valid,
     observe_features,
+    overreach,
     read_features,
-    set_aside,
-    watch,
-    watch_batch,
+    widen_spans,
 )
-from .irls.cycles import fit_rows
-from .irls.likelihood import linked
+from .safeguards.monitoring import count_set_aside, watch, watch_knots
+from .safeguards.predictors import (
+    extend_support,
+    inflation,
+    note_error,
+    persistence,
+    tame_mean,
+    widen,
+)
 from .solver.algebra import scale
 from .solver.descent import measure_columns, set_penalty, strength_of
 from .solver.moments import fitted_value
 from .solver.online import count_row, learn_row
 from .solver.selection import criterion, degrees_of_freedom, descend_path, solve_fully, start_path
-from .state import MAX_PARAMETERS, REFIT, REFUSED, Array, Model
+from .state import MAX_PARAMETERS, REFIT, REFUSED, UNKNOWNS, Array, Model
 
 # A forecast is the parameters, then the point.
 FORECAST_SIZE = MAX_PARAMETERS + 1
@@ -49,53 +59,76 @@ PATH_HEADER = 3
 def _forecast(model: Model, features: Array, out: Array, scratch: Array) -> None:
     columns, design = scratch, ahead(scratch, model.width)
     expand(model, features, columns)
+    factor = 1.0
+    scale_eta = 0.0
     for k in range(model.n_parameters):
         parameter = model.parameters[k]
-        offset = gather(parameter, columns, design)
+        offset = gather(parameter, features, columns, design)
         eta = fitted_value(parameter.regression.moments, parameter.regression.fit.beta, design)
         if model.logpdf == 0:
             out[0] = out[MAX_PARAMETERS] = eta
             return
+        if k == 0:
+            eta = level_off(model, eta)
+            if model.widens:
+                factor = inflation(parameter, design, ahead(design, parameter.stride))
         eta = linked(parameter, eta, offset)
+        scale_eta = eta if k == 1 else scale_eta
         call_inverse_link(parameter.link, (eta, parameter.link_argument, design))
         out[k] = design[0]
     out[MAX_PARAMETERS] = call_center(model.center, (model.reports_median, out))
+    if model.widens and out[MAX_PARAMETERS] == out[MAX_PARAMETERS]:
+        if factor > 1.0:
+            # A row whose scale is large already needs less.
+            usual = model.parameters[1].regression.moments.mean_z
+            factor = 1.0 + (factor - 1.0) * min(math.exp(2.0 * (usual - scale_eta)), 1.0)
+        factor = max(factor, persistence(model))
+        if factor > 1.0:
+            widen(model, out, scale_eta, factor, design)
+    tame_mean(model, out)
 
 
 @kernel
-def _place(model: Model, row: Array, i: int) -> None:
-    expand(model, ahead(row, FEATURES), model.columns)
-    for k in range(model.n_parameters):
-        working = model.parameters[k].working
-        design = ahead(working.design, i * working.stride)
-        working.offset[i] = gather(model.parameters[k], model.columns, design)
-    model.batch.target[i], model.batch.weight[i] = row[TARGET], row[WEIGHT]
+def _keep(model: Model, row: Array) -> bool:
+    """Put a row among the recent ones. True if the warm-up's next refit is due."""
+    recent = model.recent
+    if recent.height == 0:
+        return False
+    slot = ahead(recent.rows, recent.count % recent.height * recent.stride)
+    for j in range(recent.width):
+        slot[j] = row[j]
+    recent.count += 1
+    return 0 < model.next_refit <= recent.count
 
 
 @kernel
-def _accept(model: Model, row: Array) -> bool:
-    """Do a row's bookkeeping, and say whether it is to be learned online."""
+def _admit(model: Model, row: Array) -> float:
+    """Do a row's bookkeeping. Returns the weight with which it is to be learned online, if any."""
+    read_features(model, row)
     if not is_valid(model, row):
         model.signal = REFUSED
-        return False
+        return 0.0
     if row[WEIGHT] == 0.0:
-        return False
+        return 0.0
+    if model.marks_unknowns and changes_the_design(model):
+        model.signal = UNKNOWNS
+        return 0.0
     model.n_rows += 1
-    recent = model.recent
-    if recent.height > 0:
-        slot = ahead(recent.rows, recent.count % recent.height * recent.stride)
-        for j in range(recent.width):
-            slot[j] = row[j]
-        recent.count += 1
-        if 0 < model.next_refit <= recent.count:
-            model.signal = REFIT
-            return False
-    if not model.started:
-        return False
-    if is_absurd(model, row[TARGET]):
-        set_aside(model)
-        return False
-    return True
+    if not is_computable(model, row[TARGET]):
+        count_set_aside(model)
+        return 0.0
+    ratio = overreach(model)
+    if ratio > 1.0:
+        is_set_aside = is_contradicted(model, row)
+        widen_spans(model, is_set_aside)
+        if is_set_aside:
+            count_set_aside(model)
+            return 0.0
+    if _keep(model, row):
+        model.signal = REFIT
+        return 0.0
+    # A far row has the leverage of one at the edge of what is usual.
+    return row[WEIGHT] / (ratio * ratio) if model.started else 0.0
 
 
 def learn(address: int, rows_address: int, count: int, forecasts_address: int, lead: int) -> int:
@@ -105,28 +138,35 @@ def learn(address: int, rows_address: int, count: int, forecasts_address: int, l
     """
     model, rows = model_at(address), floats_at(rows_address)
     size, joint = FEATURES + model.inputs.width, model.cycles.joint
-    scratch = on_stack(2 * model.width if forecasts_address else 1)
+    scratch = on_stack(model.scratch_size if forecasts_address else 1)
     model.signal = 0
+    # In a batch, the mean of all its rows stands in for an unknown value.
+    for i in range(count if joint else 0):
+        read_features(model, ahead(rows, i * size))
+        observe_features(model, rows[i * size + WEIGHT])
     for i in range(count):
         row = ahead(rows, i * size)
         if forecasts_address:
             out = ahead(floats_at(forecasts_address), i * FORECAST_SIZE)
             _forecast(model, ahead(row, lead * size + FEATURES), out, scratch)
-        read_features(model, row)
-        if joint or _accept(model, row):
-            _place(model, row, i if joint else 0)
-            observe_features(model, row[WEIGHT])
+        weight = row[WEIGHT] if joint else _admit(model, row)
+        if joint or weight > 0.0:
+            place(model, ahead(row, FEATURES), row[TARGET], weight, i if joint else 0)
+            if not joint:
+                observe_features(model, row[WEIGHT])
             if model.logpdf == 0:
-                parameter = model.parameters[0]
-                count_row(parameter.regression, row[WEIGHT])
-                learn_row(parameter.regression, parameter.working.design, row[TARGET], row[WEIGHT])
+                problem, design = model.parameters[0].regression, model.parameters[0].working.design
+                count_row(problem, weight, problem.retention)
+                learn_row(problem, design, row[TARGET], weight)
             elif not joint or i == count - 1:
                 fit_rows(model)
                 for k in range(model.n_parameters):
-                    if joint:
-                        watch_batch(model, k)
-                    else:
+                    if not joint:
                         watch(model, k)
+                    extend_support(model, k)
+                watch_knots(model)
+                if not joint:
+                    note_error(model)
         if model.signal:
             return count - i
     return 0
@@ -135,7 +175,7 @@ def learn(address: int, rows_address: int, count: int, forecasts_address: int, l
 def predict_one(address: int, packed: bytes) -> tuple[float, float, float, float, float]:
     """The forecast for packed features. Its point is -inf if one of them is infinite."""
     model, features = model_at(address), floats_in(packed)
-    out = on_stack(FORECAST_SIZE + 2 * model.width)
+    out = on_stack(FORECAST_SIZE + model.scratch_size)
     out[1] = out[2] = out[3] = 0.0
     _forecast(model, features, out, ahead(out, FORECAST_SIZE))
     for j in range(model.inputs.width):
@@ -150,7 +190,7 @@ def predict_many(address: int, rows_address: int, count: int, forecasts_address:
         floats_at(rows_address),
         floats_at(forecasts_address),
     )
-    scratch = on_stack(2 * model.width)
+    scratch = on_stack(model.scratch_size)
     for i in range(count):
         features = ahead(rows, i * (FEATURES + model.inputs.width) + FEATURES)
         _forecast(model, features, ahead(forecasts, i * FORECAST_SIZE), scratch)
@@ -163,18 +203,18 @@ def expand_many(address: int, features_address: int, count: int, out_address: in
 
 
 def trace_path(address: int, k: int, out_address: int, stride: int) -> None:
-    """Solve at every strength. This uses the scout, so it is for a copy of a model."""
+    """Solve at every strength. This uses the candidate, so it is for a copy of a model."""
     problem = model_at(address).parameters[k].regression
-    scout = problem.scout
+    candidate = problem.candidate
     measure_columns(problem)
     start_path(problem)
-    set_penalty(problem, scout)
+    set_penalty(problem, candidate)
     while True:
-        solve_fully(problem, scout)
-        out = ahead(floats_at(out_address), scout.level * stride)
-        out[0], out[1] = strength_of(problem, scout), degrees_of_freedom(problem, scout)
-        out[2] = criterion(problem, scout)
-        scale(ahead(out, PATH_HEADER), 1.0, scout.beta, scout.width)
+        solve_fully(problem, candidate)
+        out = ahead(floats_at(out_address), candidate.level * stride)
+        out[0], out[1] = strength_of(problem, candidate), degrees_of_freedom(problem, candidate)
+        out[2] = criterion(problem, candidate)
+        scale(ahead(out, PATH_HEADER), 1.0, candidate.beta, candidate.width)
         if not descend_path(problem):
             return
 
@@ -196,5 +236,4 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         function,
         _SIGNATURES[function],
         nogil=function is not predict_one,
-        announce=function is learn,
     )

@@ -46,11 +46,25 @@ def expand(model: Model, features: Array, columns: Array) -> None:
 
 
 @kernel
-def gather(parameter: Parameter, columns: Array, design: Array) -> float:
+def gather(parameter: Parameter, features: Array, columns: Array, design: Array) -> float:
     """Fill in one row of the parameter's design, and return its offset."""
     source, width = parameter.source, parameter.width
     if width > 0:
         zero(ahead(design, (width - 1) & -LANES), 1)
     for j in range(width):
-        design[j] = columns[source[j]]
+        at = source[j]
+        design[j] = columns[at] if at >= 0 else 0.0 if features[~at] == features[~at] else 1.0
     return columns[parameter.offset_source] if parameter.offset_source >= 0 else 0.0
+
+
+@kernel
+def place(model: Model, features: Array, target: float, weight: float, i: int) -> None:
+    """Make this the i-th of the rows being learned."""
+    expand(model, features, model.columns)
+    for k in range(model.n_parameters):
+        working = model.parameters[k].working
+        design = ahead(working.design, i * working.stride)
+        working.offset[i] = gather(model.parameters[k], features, model.columns, design)
+    model.least_target = min(model.least_target, target)
+    model.greatest_target = max(model.greatest_target, target)
+    model.batch.target[i], model.batch.weight[i] = target, weight

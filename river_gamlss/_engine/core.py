@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import concurrent.futures
 import dataclasses
 import functools
 import math
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import links
 from .._features.design import Design
 from .._features.inputs import in_fixed_order
 from .._native.lanes import LANES
@@ -28,6 +30,16 @@ FIRST_SMOOTHING = 10.0
 # Scale and shape learn less from a row than the location does. Without selection to find that out,
 # they need this many times the rows for each term.
 CAUTION = (1.0, 4.0, 16.0, 16.0)
+# With selection, a short memory is stretched for no more terms than this.
+MOST_SELECTED_TERMS = 10
+# Across a column's extent, an effect behind a log or logit link has a prior standard deviation of
+# 2.5, as Gelman, Jakulin, Pittau and Su (2008) suggest.
+WEAK_PRECISION = 1.0 / 2.5**2
+# Under forgetting, a coefficient stays known as by this many rows at its column's extent.
+HELD_ROWS = 0.25
+MEMORY = 1.5
+# Smaller batches are fitted too soon for Ctrl-C to matter.
+CELLS_FOR_A_THREAD = 20_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +55,7 @@ class Blueprint:
     irls: IRLS
     reports_median: bool
     max_columns: int
+    counts_frequencies: bool = False
 
 
 class Core:
@@ -58,6 +71,8 @@ class Core:
         self.unmet = in_fixed_order(
             {*self.design.index, *(name for s in blueprint.solvers for name in s._features())}
         )
+        # For each mark of unknown values, how many features there were, and which one it is for.
+        self.marks: list[tuple[int, int]] = []
         self.model = self._new_model()
         self.fallible = False
         self._is_bound = False
@@ -84,6 +99,7 @@ class Core:
         model.feature_reach = irls._guard("feature_reach")
         model.predictor_margin = irls._guard("predictor_margin")
         model.restarts = int(irls._guard("restart", False))
+        model.least_target, model.greatest_target = math.inf, -math.inf
         model.reports_median = blueprint.reports_median
         if self.family is None:
             model.target_low, model.target_high = -LARGEST, LARGEST
@@ -92,6 +108,9 @@ class Core:
             support, names = self.family._support, self.family._names
             model.target_low, model.target_high = support.low, support.high
             model.target_whole = support.integer
+            model.marks_unknowns = irls.safeguards
+            has_scale = len(names) > 1 and model.parameters[1].is_dimensionless
+            model.widens = has_scale and irls.safeguards and irls.hold_out
             order = dict.fromkeys([*(irls.order or ()), *names])
             model.order[: len(names)] = [names.index(name) for name in order]
         _assign(model.cycles, irls._cycles("row"))
@@ -99,9 +118,10 @@ class Core:
 
     def _new_parameter(self, k: int) -> state.Parameter:
         problem = state.Regression()
-        problem.moments, problem.fit, problem.scout = state.Moments(), state.Fit(), state.Fit()
+        problem.moments, problem.fit, problem.candidate = state.Moments(), state.Fit(), state.Fit()
         _assign(problem, self.blueprint.solvers[k]._settings())
-        problem.retention = 1.0 - self.blueprint.forgets[k]
+        problem.retention = problem.level_retention = 1.0 - self.blueprint.forgets[k]
+        problem.counts_frequencies = self.blueprint.counts_frequencies
         problem.shuns_single_rows = k > 0
         caution = 1.0 if problem.selects else CAUTION[k]
         problem.rows_per_term = caution * self.blueprint.irls._guard("rows_per_term", 0.0)
@@ -109,6 +129,13 @@ class Core:
         parameter.regression, parameter.working = problem, state.Working(height=1)
         parameter.working.stored = state.Moments()
         parameter.offset_source = self.design.source_of(self.design.offsets[k])
+        if self.family is not None:
+            parameter.is_dimensionless = _is_dimensionless(self.family, k)
+            is_identity = type(self.family._links[k]) is links.Identity
+            parameter.is_direct = k == 0 and is_identity and not parameter.is_dimensionless
+        if self.blueprint.irls.safeguards:
+            problem.weak_precision = WEAK_PRECISION * parameter.is_dimensionless
+            problem.held_rows = HELD_ROWS * (problem.level_retention < 1.0)
         return parameter
 
     def _new_spline(self, feature: Hashable) -> state.Spline:
@@ -122,14 +149,15 @@ class Core:
         """Forget what parameter k has learned, but not its health."""
         parameter = self.model.parameters[k]
         problem = parameter.regression
-        for record in (problem.moments, problem.fit, problem.scout):
+        for record in (problem.moments, problem.fit, problem.candidate):
             record.clear()
         problem.fit.list_active()
-        problem.scout.list_active()
+        problem.candidate.list_active()
         problem.fit.beta = np.clip(0.0, problem.lower, problem.upper)
         problem.fit.fraction = problem.top_fraction
-        problem.row_weight = problem.row_square = 0.0
-        problem.scouting = problem.scout_rest = 0
+        problem.row_weight = problem.row_square = problem.level_weight = problem.news = 0.0
+        problem.extent[:] = problem.prior[:] = problem.weak_prior[:] = problem.latest[:] = 0.0
+        problem.searching = problem.search_wait = 0
         problem.smoothing = FIRST_SMOOTHING * (problem.smooth_group > 0)
         parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
         parameter.margin = math.inf
@@ -148,6 +176,36 @@ class Core:
             raise
         self.model.inputs.known[count:] = self.model.inputs.weight
 
+    def mark_unknowns(self, features: np.ndarray) -> None:
+        """Prepare for rows in which a feature is first unknown, or first known after that."""
+        inputs, is_unknown = self.model.inputs, np.isnan(features)
+        for j in np.flatnonzero(is_unknown.any(axis=0) & (inputs.history == state.NEVER_UNKNOWN)):
+            self._add_mark(int(j))
+            has_been_known = inputs.known[j] > 0.0
+            inputs.history[j] = state.SOMETIMES_UNKNOWN if has_been_known else state.ALWAYS_UNKNOWN
+        for j in np.flatnonzero(~is_unknown.all(axis=0) & (inputs.history == state.ALWAYS_UNKNOWN)):
+            # So far 0 has stood in. Any other constant would have left the same moments.
+            inputs.history[j] = state.SOMETIMES_UNKNOWN
+            inputs.mean[j] = np.clip(features[~is_unknown[:, j], j], -LARGEST, LARGEST).mean()
+            feature, row = list(self.design.index)[j], self.expanded(inputs.mean[None])[0]
+            for parameter, columns in zip(self.model.parameters, self.design.columns, strict=True):
+                for position, column in enumerate(columns):
+                    if column.feature == feature and not column.marks_unknown:
+                        parameter.regression.moments.mean[position] = row[column.source]
+
+    def _add_mark(self, position: int) -> None:
+        self.marks.append((len(self.design.index), position))
+        self.design.mark_unknown(position)
+        self._widen_all()
+
+    def expanded(self, features: np.ndarray) -> np.ndarray:
+        """The engine's columns, splines' first, for rows of features."""
+        features = np.ascontiguousarray(features, dtype=float)
+        out = np.zeros((len(features), self.model.width))
+        expand = calls.compiled(calls.expand_many)
+        expand(self.model.address, features.ctypes.data, len(features), out.ctypes.data)
+        return out
+
     def meet(self, names: Container[Hashable]) -> None:
         self.unmet = [name for name in self.unmet if name not in names]
 
@@ -158,8 +216,7 @@ class Core:
         model.recent.resize(FEATURES + count)
         # The spare lanes take what the last spline writes past its end.
         model.resize(design.n_spline_columns + count + LANES)
-        for k in range(model.n_parameters):
-            self._widen(k)
+        self._widen_all()
 
         self.row = np.zeros(FEATURES + count)
         self.pack_row = functools.partial(
@@ -173,16 +230,25 @@ class Core:
         # the short way until the long one has opened it.
         self.keys_to_learn = self.keys_to_predict = -1.0
 
+    def _widen_all(self) -> None:
+        model = self.model
+        for k in range(model.n_parameters):
+            self._widen(k)
+        # The columns, a design row, and two more of those for its leverage.
+        model.scratch_size = model.width + 3 * max(LANES, *(p.stride for p in model.parameters))
+
     def _widen(self, k: int) -> None:
         parameter, columns = self.model.parameters[k], self.design.columns[k]
         problem, first = parameter.regression, parameter.width
         records = [parameter, parameter.working, problem, problem.moments, problem.fit]
-        records += [problem.scout] if problem.selects else []
+        records += [problem.candidate] if problem.selects else []
         records += [parameter.working.stored] if problem.searches_fully else []
         for record in records:
             record.resize(len(columns))
         for j, column in enumerate(columns[first:], first):
             low, high, weight = self.blueprint.solvers[k]._column(column.feature)
+            if column.marks_unknown and (low, high) != (0.0, 0.0):
+                low, high = -math.inf, math.inf
             basis = self.design.splines.get(column.feature)
             if basis is not None and basis._is_smoothed(column.part or 0):
                 problem.smooth_group[j] = 1 + self.design.index[column.feature]
@@ -191,7 +257,12 @@ class Core:
             problem.lower[j], problem.upper[j], problem.penalty_weight[j] = low, high, weight
             problem.fit.beta[j] = min(max(0.0, low), high)
             if problem.selects:
-                problem.scout.beta[j] = problem.fit.beta[j]
+                problem.candidate.beta[j] = problem.fit.beta[j]
+        # The intercept may follow the last few rows, but slopes need their rows for each term.
+        terms = min(len(columns), MOST_SELECTED_TERMS) if problem.selects else len(columns)
+        if columns and problem.rows_per_term > 0.0:
+            memory = MEMORY * problem.rows_per_term * (terms + 1)
+            problem.retention = max(problem.level_retention, 1.0 - 1.0 / memory)
 
     def bind(self) -> None:
         """Give the engine the addresses of the family's and links' functions in this process."""
@@ -242,7 +313,7 @@ class Core:
         self.raise_callback_error()
         return out
 
-    def fit_jointly(self, rows: np.ndarray, mode: Mode) -> bool:
+    def fit_jointly(self, rows: np.ndarray, mode: Mode, is_bounded: bool = False) -> bool:
         """Fit packed rows as a whole, in scratch space of their size. True if that converged."""
         self.bind()
         model, rows = self.model, np.ascontiguousarray(rows)
@@ -252,6 +323,8 @@ class Core:
         try:
             model.cycles, model.batch = state.Cycles(), state.Batch(state.MAX_PARAMETERS, len(rows))
             _assign(model.cycles, self.blueprint.irls._cycles(mode, selects))
+            if not is_bounded:
+                model.cycles.response_bound = math.inf
             model.cycles.is_new = model.inputs.weight == 0.0
             for parameter in model.parameters:
                 parameter.working = state.Working(parameter.width, len(rows))
@@ -259,7 +332,13 @@ class Core:
                 parameter.margin = math.inf
                 if mode == "joint":
                     parameter.regression.rows_per_term = 0.0
-            calls.compiled(calls.learn)(model.address, rows.ctypes.data, len(rows), 0, 0)
+            learn = functools.partial(
+                calls.compiled(calls.learn), model.address, rows.ctypes.data, len(rows), 0, 0
+            )
+            if rows.size < CELLS_FOR_A_THREAD or self.fallible:
+                learn()
+            else:
+                self._interruptibly(learn)
             self.raise_callback_error()
             return not any(parameter.working.unconverged for parameter in model.parameters)
         finally:
@@ -267,18 +346,39 @@ class Core:
             for parameter, (working, cap) in zip(model.parameters, kept, strict=True):
                 parameter.working, parameter.regression.rows_per_term = working, cap
 
+    def _interruptibly(self, learn: Callable[[], Any]) -> None:
+        """Compiled code sees no signal, so it runs in a thread, and stops when it is told to."""
+        with concurrent.futures.ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(learn).result()
+            except BaseException:
+                self.model.is_cancelled = 1
+                raise
+
     def dump(self) -> dict[str, Any]:
         return {
             "features": list(self.design.index),
             "unmet": list(self.unmet),
+            "marks": [list(mark) for mark in self.marks],
             "engine": self.model.dump(),
         }
+
+    def take_over(self, dumped: dict[str, Any]) -> None:
+        """Go back to an earlier state, in this very object."""
+        other = Core.restored(self.blueprint, dumped)
+        other.bind()
+        vars(self).update(vars(other))
 
     @classmethod
     def restored(cls, blueprint: Blueprint, dumped: dict[str, Any]) -> Core:
         """Compiled code checks no index, so whatever becomes one is checked here."""
         core = cls(blueprint)
         model, features = core.model, list(dumped["features"])
+        for count, position in dumped["marks"]:
+            core.add_features(features[len(core.design.index) : count])
+            if not 0 <= position < len(core.design.index):
+                raise ValueError("The saved state is damaged: it marks a feature that it lacks.")
+            core._add_mark(int(position))
         core.add_features(features[len(core.design.index) :])
         model.recent.resize(model.recent.width, len(dumped["engine"]["recent"]["rows"]))
         model.fill(dumped["engine"])
@@ -291,8 +391,17 @@ class Core:
             raise ValueError("The saved state is damaged: it does not fit the model's arguments.")
         for parameter in model.parameters:
             parameter.regression.fit.list_active()
-            parameter.regression.scout.list_active()
+            parameter.regression.candidate.list_active()
         return core
+
+
+def _is_dimensionless(family: Family, k: int) -> bool:
+    """Whether a change of the target's unit only shifts the predictor, if it moves it at all."""
+    link = type(family._links[k])
+    if link is not links.Identity:
+        return link in (links.Log, links.Logit, links.Probit, links.CLogLog)
+    # A shape, or the mean of a logarithm, is signed and has limits of its own.
+    return any(r.domain[0] == -math.inf < r.low for r in family._ranges[k : k + 1])
 
 
 def predictor_range(

@@ -20,5 +20,5 @@ def effect(core: Core, k: int, feature: Hashable, features: np.ndarray) -> np.nd
     parameter = core.model.parameters[k]
     problem = parameter.regression
     own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
-    design = reports.expanded(core, features)[:, parameter.source[own]]
+    design = reports.design_of(core, k, features)[:, own]
     return (design - problem.moments.mean[own]) @ problem.fit.beta[own]

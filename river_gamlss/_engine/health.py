@@ -5,15 +5,33 @@ from __future__ import annotations
 from typing import Any
 
 from .core import Core
-from .guards import LASTING_TROUBLE
+from .safeguards.monitoring import LASTING_TROUBLE, is_outside_knots
 
 # A model that has to start over this often is being told too little about the stream.
 MANY_RESTARTS = 3
 ROWS_TO_MEET_A_FEATURE = 500
+UNDECLARED_FREQUENCIES = (
+    "The weights are whole numbers, but count only by their ratios. If they say how often each row "
+    'occurred, pass weighting="frequency", or real effects will be dropped as noise. If not, '
+    'weighting="relative" silences this.'
+)
 
 
 class HealthWarning(RuntimeWarning):
     """A model has needed its safeguards for a long time. Each problem is reported once."""
+
+
+class Trouble(str):
+    """A warning's text. `about_data` is the same without the advice on the model's arguments."""
+
+    kind: str
+    about_data: str
+
+    @classmethod
+    def of(cls, kind: str, about_data: str, about_arguments: str = "") -> Trouble:
+        trouble = cls(f"{about_data} {about_arguments}".strip())
+        trouble.kind, trouble.about_data = kind, about_data
+        return trouble
 
 
 def counts(core: Core) -> dict[str, Any]:
@@ -33,23 +51,25 @@ def counts(core: Core) -> dict[str, Any]:
 def lasting_trouble(core: Core) -> list[str]:
     """Messages for the parameters that are newly unwell, which are not reported again."""
     assert core.family is not None
-    messages = []
+    messages: list[str] = []
     for name, parameter in zip(core.family._names, core.model.parameters, strict=True):
         if parameter.warned or parameter.trouble <= LASTING_TROUBLE:
             continue
         parameter.warned = 1
         if parameter.n_bounded >= max(parameter.n_halved, parameter.n_unconverged):
             problem = "have been too extreme to use in full"
-            remedy = "Check the data, choose a family with heavier tails, or raise forget"
+            remedy = "choose a family with heavier tails, or raise forget"
         elif parameter.n_halved >= parameter.n_unconverged:
             problem = "have needed their step halved"
-            remedy = f"Give {name} fewer features or another link, or lower forget"
+            remedy = f"give {name} fewer features or another link, or lower forget"
         else:
             problem = "have not converged"
-            remedy = f"Raise max_inner and max_outer in IRLS, or give {name} fewer features"
-        messages.append(
-            f"Many recent updates of {name} {problem}. {remedy}. The counts are in model.health."
+            remedy = f"raise max_inner and max_outer in IRLS, or give {name} fewer features"
+        about_data = (
+            f"Many recent updates of {name} {problem}, as its health counts. Check the targets "
+            "for codes, changes of unit and long runs of one value."
         )
+        messages.append(Trouble.of(name, about_data, f"If they are real, {remedy}."))
     return messages
 
 
@@ -57,11 +77,12 @@ def repeated_restarts(core: Core) -> list[str]:
     assert core.family is not None
     if core.model.n_restarts != MANY_RESTARTS:
         return []
-    return [
+    about_data = (
         f"The model has lost the stream and started over {MANY_RESTARTS} times: "
         f"{' or '.join(core.family._names[:2])} keeps jumping. Add a feature that explains the "
-        "jumps, such as the last target, or raise forget. The counts are in model.health."
-    ]
+        "jumps, such as the last target."
+    )
+    return [Trouble.of("restarts", about_data, "Or raise forget.")]
 
 
 def no_optimum(parameters: list[str]) -> str:
@@ -72,15 +93,28 @@ def no_optimum(parameters: list[str]) -> str:
     )
 
 
-def often_absurd(core: Core) -> str:
+def often_set_aside(core: Core) -> str:
     model = core.model
-    struck = [name for name, j in core.design.index.items() if model.inputs.strikes[j]]
-    culprit = " or ".join(map(repr, struck)) or "a value"
-    return (
+    culprit = repr(list(core.design.index)[model.farthest_feature]) if core.design.index else "y"
+    return Trouble.of(
+        "set aside",
         f"{model.n_set_aside} of {model.n_rows} rows have been set aside, the latest because "
-        f"{culprit} was far out of range. If that is a code for a missing value, pass None "
-        "instead. If it is real, transform the feature or raise feature_reach in IRLS."
+        f"{culprit} was far out of range, and the target took no notice of it. If that is a code "
+        "for a missing value, pass None instead. If it is real, give the model its logarithm.",
     )
+
+
+def outside_knots(core: Core) -> list[str]:
+    messages, model = [], core.model
+    for feature, spline in zip(core.design.spline_start, model.splines, strict=True):
+        if is_outside_knots(spline.n_outside, model.n_rows) and not spline.warned:
+            spline.warned = 1
+            messages.append(
+                f"{feature!r} has left the span of its spline's knots, {spline.low:g} to "
+                f"{spline.high:g}, which the first rows set, and its effect is a straight line out "
+                "there. Give the spline span= or knots=, or shuffle rows that are sorted."
+            )
+    return messages
 
 
 def never_met(core: Core) -> list[str]:

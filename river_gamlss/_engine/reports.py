@@ -37,7 +37,7 @@ def intercept(core: Core, k: int) -> float:
 def path(core: Core, k: int) -> dict[str, Any]:
     copy = Core.restored(core.blueprint, core.dump())
     problem = copy.model.parameters[k].regression
-    problem.scout.resize(problem.width)
+    problem.candidate.resize(problem.width)
     table = np.zeros((problem.n_levels, calls.PATH_HEADER + problem.width + LANES))
     calls.compiled(calls.trace_path)(copy.model.address, k, table.ctypes.data, table.shape[1])
     columns = columns_in_use(core, k).items()
@@ -50,14 +50,10 @@ def path(core: Core, k: int) -> dict[str, Any]:
     }
 
 
-def expanded(core: Core, features: np.ndarray) -> np.ndarray:
-    """The engine's columns, splines' first, for rows of features."""
-    features = np.ascontiguousarray(features, dtype=float)
-    out = np.zeros((len(features), core.model.width))
-    calls.compiled(calls.expand_many)(
-        core.model.address, features.ctypes.data, len(features), out.ctypes.data
-    )
-    return out
+def design_of(core: Core, k: int, features: np.ndarray) -> np.ndarray:
+    # Counting from the end, as a mark's negative source does, finds the features reversed.
+    columns = np.hstack([core.expanded(features), np.isnan(features)[:, ::-1]])
+    return columns[:, core.model.parameters[k].source]
 
 
 def effect(core: Core, k: int, feature: Hashable, grid: np.ndarray) -> np.ndarray:
@@ -65,15 +61,16 @@ def effect(core: Core, k: int, feature: Hashable, grid: np.ndarray) -> np.ndarra
     own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
     features = np.zeros((len(grid), len(core.design.index)))
     features[:, core.design.index[feature]] = grid
-    design = expanded(core, features)[:, core.model.parameters[k].source[own]]
+    design = design_of(core, k, features)[:, own]
     return (design - problem.moments.mean[own]) @ problem.fit.beta[own]
 
 
 def contributions(core: Core, k: int, values: Sequence[float], decimals: int) -> str:
     parameter = core.model.parameters[k]
-    row, beta = expanded(core, np.array([values]))[0], parameter.regression.fit.beta
+    features, beta = np.array([values]), parameter.regression.fit.beta
+    row, design = core.expanded(features)[0], design_of(core, k, features)[0]
     terms = [("Intercept", 1.0, intercept(core, k))]
-    terms += [(str(c.name), row[c.source], beta[j]) for j, c in columns_in_use(core, k).items()]
+    terms += [(str(c.name), design[j], beta[j]) for j, c in columns_in_use(core, k).items()]
     if parameter.offset_source >= 0:
         terms.append((f"{core.design.offsets[k]} (offset)", row[parameter.offset_source], 1.0))
     terms.sort(key=lambda term: -abs(term[1] * term[2]))

@@ -44,21 +44,29 @@ class IRLS(Component):
         The parameters' names in the order of their updates. Those left out follow.
     warmup
         This many first rows are kept, and refitted jointly whenever they have grown by a quarter.
+        A model without splines stops sooner if it has forgotten its first rows.
     safeguards
-        False turns off all of the following.
+        False turns off all of the following, the coefficients' prior, and the terms for unknown
+        values.
     hold_out
-        Score scale and shape on the location as it was fitted without the row.
+        Allow for the location's own error: score scale and shape on the location as it was fitted
+        without the row, and widen a forecast at a row of high leverage, or after a large error
+        where errors come in runs.
     tempering
         The location weighs a row by its information to the power 1 - tempering. 0 is maximum
         likelihood, which lets the calmest rows dictate a mean that fits badly elsewhere.
     response_bound
-        The most standard errors by which one row's working response may differ from its predictor.
+        The most standard errors that one row counts for. It widens as large errors recur.
     feature_reach
-        A row is set aside if a feature lies this many times its range beyond its range.
+        A feature is far out if it lies this many times its span beyond its span. Such a row has the
+        leverage of one at that edge, and is set aside if its target contradicts the value.
     predictor_margin
-        A predictor may go this many of a row's standard errors beyond those that rows supported.
+        How far a predictor may go beyond those that rows have supported. Scale and shape get this
+        many of a row's standard errors. A location on a log or logit scale is linear for this much,
+        and levels off at 2.5 times it. One in the target's unit is linear for 4 times this share of
+        its range, and levels off at 5.5 times.
     rows_per_term
-        The effective rows needed for each degree of freedom.
+        The effective rows needed for each degree of freedom. Slopes remember at least that many.
     restart
         Start afresh from the latest rows when the model has lost the stream altogether.
 
@@ -82,7 +90,7 @@ class IRLS(Component):
         safeguards: bool = True,
         hold_out: bool = True,
         tempering: float = 0.5,
-        response_bound: float | None = 10.0,
+        response_bound: float | None = 8.0,
         feature_reach: float | None = 3.0,
         predictor_margin: float | None = 0.5,
         rows_per_term: float | None = 3.0,
@@ -131,7 +139,7 @@ class IRLS(Component):
             **{name: value for name, value in given.items() if value is not None},
             "max_halvings": self.max_halvings,
             "joint": mode != "row",
-            "response_bound": self._guard("response_bound") if mode == "row" else math.inf,
+            "response_bound": self._guard("response_bound"),
             "holds_out": mode != "joint" and self._guard("hold_out", False),
             "tempering": 0.0 if mode == "joint" else self._guard("tempering", 0.0),
             "has_priors": mode == "warm-up" and self.safeguards,

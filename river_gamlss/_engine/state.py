@@ -16,12 +16,15 @@ MAX_PARAMETERS = 4
 # `seen_low`, and minus `seen_high`, until a row has supported a predictor.
 UNSEEN = 1e300
 
-# The signs of a lost stream: scores of mu, or of sigma, that stay up or down, then starvation.
-STARVED = 4
+# The signs of a lost stream: scores of mu, or of sigma, that stay up or down, then low weights.
+LOW_WEIGHT = 4
 N_SIGNS = 5
 
+# What a feature has been so far.
+NEVER_UNKNOWN, ALWAYS_UNKNOWN, SOMETIMES_UNKNOWN = 0.0, 1.0, 2.0
+
 # Why the engine handed control back, as bits of `Model.signal`.
-REFUSED, REFIT, ALARM, UNWELL, OFTEN_ABSURD = 1, 2, 4, 8, 16
+REFUSED, REFIT, ALARM, UNWELL, OFTEN_SET_ASIDE, UNKNOWNS, OUTSIDE_KNOTS = 1, 2, 4, 8, 16, 32, 64
 
 
 class Moments(Record):
@@ -67,18 +70,33 @@ class Regression(Record):
     moments: Moments = one(Moments, saved=True)
     fit: Fit = one(Fit, saved=True)
     # Walks down the path a few steps a row, and replaces `fit` where it is better.
-    scout: Fit = one(Fit, saved=True)
-    scout_rest: int = whole(saved=True)
-    scouting: int = whole(saved=True)
+    candidate: Fit = one(Fit, saved=True)
+    search_wait: int = whole(saved=True)
+    searching: int = whole(saved=True)
     adopted_price: float = real(saved=True)
     # Discounted sums of the rows' own weights and of their squares.
     row_weight: float = real(saved=True)
     row_square: float = real(saved=True)
+    # The same sum of weights, discounted as the means are.
+    level_weight: float = real(saved=True)
+    # By column: the largest squared distance of a row from its mean, the prior's part of the Gram
+    # matrix's diagonal, how much prior centred on 0 it has been given, and its latest value.
+    extent: Array = real("width", saved=True)
+    prior: Array = real("width", saved=True)
+    weak_prior: Array = real("width", saved=True)
+    latest: Array = real("width", saved=True)
+    # The changes in deviance that single columns' news could have made since the last search.
+    news: float = real(saved=True)
     updates: int = whole(saved=True)
     random_state: int = whole(saved=True)
     smoothing: Array = real("width", saved=True)
 
+    # Of the slopes, and of the means, which need fewer rows and may forget faster.
     retention: float = real()
+    level_retention: float = real()
+    counts_frequencies: int = whole()
+    weak_precision: float = real()
+    held_rows: float = real()
     l1_ratio: float = real()
     strength: float = real()
     selects: int = whole()
@@ -124,7 +142,10 @@ class Working(Record):
     offset: Array = real("height")
     discount: Array = real("height")
     # What each row's deviance counts for: its own weight, discounted and tempered.
-    emphasis: Array = real("height")
+    case_weight: Array = real("height")
+    # The share of its score that the response bound leaves a row.
+    trust: Array = real("height")
+    information: Array = real("height")
     eta: Array = real("height")
     previous_eta: Array = real("height")
     response: Array = real("height")
@@ -137,7 +158,11 @@ class Working(Record):
 
     prior_eta: float = real()
     prior_variance: float = real()
-    surprise: float = real()
+    # The last row's score in standard errors, and the mean square of the rows' bounded ones.
+    score: float = real()
+    dispersion: float = real()
+    error: float = real()
+    usual_information: float = real()
     # Whether `Batch.theta` has been given this parameter's update.
     is_shown: int = whole()
     bounded: int = whole()
@@ -162,7 +187,11 @@ class Parameter(Record):
     n_unconverged: int = whole(saved=True)
 
     working: Working = one(Working)
+    # A column's position among the model's, or ~j for the mark that feature j is unknown.
     source: Array = whole("width")
+    # Whether the predictor is free of the target's unit, and whether it is the target's own value.
+    is_dimensionless: int = whole()
+    is_direct: int = whole()
     offset_source: int = whole()
     link: int = whole()
     link_argument: float = real()
@@ -175,8 +204,8 @@ class Inputs(Record):
     known: Array = real("width", saved=True)
     low: Array = real("width", saved=True)
     high: Array = real("width", saved=True)
-    last: Array = real("width", saved=True)
-    strikes: Array = real("width", saved=True)
+    last_far: Array = real("width", saved=True)
+    history: Array = real("width", saved=True)
     weight: float = real(saved=True)
 
     current: Array = real("width")
@@ -189,6 +218,11 @@ class Spline(Record):
     origins: Array = real("height", saved=True)
     n_pieces: int = whole(saved=True)
     period: float = real(saved=True)
+    # The span of the values that placed its knots, and the rows outside it since.
+    low: float = real(saved=True)
+    high: float = real(saved=True)
+    n_outside: int = whole(saved=True)
+    warned: int = whole(saved=True)
 
     feature: int = whole()
 
@@ -244,6 +278,13 @@ class Model(Record):
     next_refit: int = whole(saved=True)
     # Page's cumulative sums, one for each sign that the stream is lost. A negative one is resting.
     evidence: Array = real("height", saved=True)
+    # The location's latest error in standard errors, and discounted sums of the errors' squares
+    # and of their products with the one before.
+    last_error: float = real(saved=True)
+    error_squares: float = real(saved=True)
+    error_products: float = real(saved=True)
+    least_target: float = real(saved=True)
+    greatest_target: float = real(saved=True)
     n_rows: int = whole(saved=True)
     n_set_aside: int = whole(saved=True)
     n_restarts: int = whole(saved=True)
@@ -262,8 +303,15 @@ class Model(Record):
     feature_reach: float = real()
     predictor_margin: float = real()
     restarts: int = whole()
+    widens: int = whole()
+    marks_unknowns: int = whole()
+    farthest_feature: int = whole()
+    # The floats that one forecast needs on the stack.
+    scratch_size: int = whole()
+    is_cancelled: int = whole()
     cycles: Cycles = one(Cycles)
     batch: Batch = one(Batch)
     signal: int = whole()
     columns: Array = real("width")
+    ordinary: Array = real("width")
     pair: Array = real("height")

@@ -9,18 +9,17 @@ import numpy as np
 from .._native.rows import FEATURES, LARGEST, TARGET, WEIGHT
 from . import health
 from .core import Core, predictor_range
-from .guards import FEWEST_TO_SCREEN
+from .safeguards.features import FEWEST_FOR_A_SPAN
 from .settings import Mode
-from .state import STARVED
 
 # The rows kept after the warm-up, for a restart to begin from.
 RECENT_ROWS = 64
 # A restart must make the latest rows this much more likely, in nats a row.
-RESTART_GAIN = 1.5
-# Less will do for a starved model, which cannot mend itself.
-STARVED_RESTART_GAIN = 0.5
+RESTART_GAIN = 0.5
 # The rows for which a sign is ignored after a false alarm.
 ALARM_REST = 400.0
+# After this many memories, the first rows are forgotten, and a refit has nothing to mend.
+MEMORIES = 4
 
 
 def learn_jointly(core: Core, rows: np.ndarray) -> list[str]:
@@ -31,23 +30,26 @@ def learn_jointly(core: Core, rows: np.ndarray) -> list[str]:
     model, overfitted = core.model, []
     is_usable = _is_computable(rows)
     model.n_rows += len(rows)
+    model.last_error = 0.0
     model.n_set_aside += len(rows) - int(is_usable.sum())
     rows = rows if is_usable.all() else rows[is_usable]
     if len(rows) == 0:
         return []
+    if model.marks_unknowns:
+        core.mark_unknowns(rows[:, FEATURES:])
     if model.next_refit:
         kept = model.recent.rows[: model.recent.count]
-        has_converged = _fit_afresh(core, np.vstack([_screened(core, kept), rows]), "joint")
+        has_converged = _fit_afresh(core, np.vstack([_within_reach(core, kept), rows]), "joint")
         overfitted = _without_optimum(core, len(kept) + len(rows), has_converged)
         if overfitted:
-            _fit_afresh(core, _screened(core, np.vstack([kept, rows])), "warm-up")
+            _fit_afresh(core, np.vstack([kept, rows]), "warm-up")
         _plan_next_refit(core, np.vstack([kept, rows]))
     else:
         has_converged = core.fit_jointly(rows, "joint")
         model.recent.count = 0
     for parameter in model.parameters:
         parameter.n_unconverged += not has_converged or bool(overfitted)
-    return [health.no_optimum(overfitted)] if overfitted else []
+    return health.outside_knots(core) + ([health.no_optimum(overfitted)] if overfitted else [])
 
 
 def _without_optimum(core: Core, count: int, has_converged: bool) -> list[str]:
@@ -70,10 +72,7 @@ def _without_optimum(core: Core, count: int, has_converged: bool) -> list[str]:
 def refit(core: Core) -> None:
     """Fit the warm-up's rows anew, so that no early weight stays frozen in the moments."""
     rows = core.model.recent.rows[: core.model.recent.count]
-    is_kept = _is_plausible(core, rows)
-    core.model.n_set_aside += not is_kept[-1]
-    if is_kept.any():
-        _fit_afresh(core, rows[is_kept], "warm-up")
+    _fit_afresh(core, rows, "warm-up")
     _plan_next_refit(core, rows)
 
 
@@ -83,10 +82,8 @@ def answer_alarm(core: Core) -> None:
     sign = int(model.evidence.argmax())
     # A sum rises by at most half a unit a row, so at least this many rows came after the change.
     count = min(int(2 * model.evidence[sign]) - 4, recent.count, recent.height, RECENT_ROWS)
-    latest = recent.rows[np.arange(recent.count - count, recent.count) % recent.height]
-    rows = _screened(core, latest)
-    needed = STARVED_RESTART_GAIN if sign == STARVED else RESTART_GAIN
-    if len(rows) >= FEWEST_TO_SCREEN and _gain_of_restart(core, rows) > needed:
+    rows = recent.rows[np.arange(recent.count - count, recent.count) % recent.height]
+    if len(rows) >= FEWEST_FOR_A_SPAN and _gain_of_restart(core, rows) > RESTART_GAIN:
         _fit_afresh(core, rows, "warm-up")
         _plan_next_refit(core, rows)
         model.evidence[:] = 0.0
@@ -99,6 +96,8 @@ def _gain_of_restart(core: Core, rows: np.ndarray) -> float:
     assert core.family is not None
     challenger = Core(core.blueprint)
     challenger.add_features(list(core.design.index)[len(challenger.design.index) :])
+    if core.model.marks_unknowns:
+        challenger.mark_unknowns(rows[:, FEATURES:])
     # Both are judged on every fourth row, which the challenger has not seen.
     is_test = np.arange(len(rows)) % 4 == 2
     _fit_afresh(challenger, rows[~is_test], "warm-up")
@@ -113,6 +112,9 @@ def _gain_of_restart(core: Core, rows: np.ndarray) -> float:
 
 def _plan_next_refit(core: Core, rows: np.ndarray) -> None:
     model, recent, warmup = core.model, core.model.recent, core.blueprint.irls.warmup
+    forget = 1.0 - model.parameters[0].regression.retention
+    if forget and core.blueprint.irls.safeguards and not model.n_splines:
+        warmup = min(warmup, math.ceil(MEMORIES / forget))
     if len(rows) >= warmup and model.started:
         model.next_refit, rows = 0, rows[:0]
     else:
@@ -127,52 +129,70 @@ def _is_computable(rows: np.ndarray) -> np.ndarray:
     return ~(np.abs(rows) > LARGEST).any(axis=1)
 
 
-def _screened(core: Core, rows: np.ndarray) -> np.ndarray:
-    return rows[_is_plausible(core, rows)]
+def _reach(core: Core, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By column, the ends of what is usual: the span of all but the outermost few, widened."""
+    count, reach = len(values), core.model.feature_reach
+    if count < FEWEST_FOR_A_SPAN or reach == math.inf:
+        return np.full(values.shape[1], -math.inf), np.full(values.shape[1], math.inf)
+    ordered, trimmed = np.sort(values, axis=0), 1 + count // 40
+    last = np.maximum(count - np.isnan(values).sum(axis=0) - 1 - trimmed, 0)
+    low, high = ordered[trimmed], ordered[last, np.arange(values.shape[1])]
+    allowance = np.where(high > low, reach * (high - low), math.inf)
+    return np.fmax(low - allowance, -math.inf), np.fmin(high + allowance, math.inf)
 
 
-def _is_plausible(core: Core, rows: np.ndarray) -> np.ndarray:
-    """False for the few rows whose target or features lie far beyond those of all the others."""
-    is_kept, reach, count = _is_computable(rows), core.model.feature_reach, len(rows)
-    if count < FEWEST_TO_SCREEN or reach == math.inf:
-        return is_kept
-    values = np.clip(np.delete(rows, WEIGHT, axis=1), -LARGEST, LARGEST)
-    if core.model.target_low >= 0.0 and not core.model.target_whole:
-        # Near 0, a target is only seen to be absurd by its logarithm.
-        targets = values[:, TARGET]
-        values = np.column_stack([values, np.log(np.where(targets > 0.0, targets, np.nan))])
-    ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
-    trimmed = 1 + count // 40
-    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1 - trimmed, 0)
-    low, high = ordered[trimmed], ordered[last, columns]
-    with np.errstate(all="ignore"):
-        beyond = np.maximum(low - values, values - high) / np.where(high > low, high - low, np.nan)
-    excess = np.fmax.reduce(beyond, axis=1, initial=0.0)
-    worst = np.argsort(-excess, kind="stable")[: 1 + count // 20]
-    is_kept[worst[excess[worst] > reach]] = False
-    return is_kept
+def _overreach(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """As the engine's `overreach`, for each row."""
+    with np.errstate(invalid="ignore"):
+        return np.fmax.reduce(np.abs(2 * values - (low + high)) / (high - low), axis=1, initial=1.0)
+
+
+def _within_reach(core: Core, rows: np.ndarray) -> np.ndarray:
+    """For a fit without safeguards, which the rows learned with them should not spoil."""
+    values, rows = np.delete(rows, WEIGHT, axis=1), rows.copy()
+    rows[:, WEIGHT] /= _overreach(values, *_reach(core, values)) ** 2
+    return rows
+
+
+def _usual_targets(core: Core, targets: np.ndarray) -> np.ndarray:
+    """Drawn in to what is usual, for starting values that no single row can spoil."""
+    low, high = _reach(core, targets[:, None])
+    if core.model.target_whole:
+        return np.clip(targets, np.floor(low), np.ceil(high))
+    targets = np.clip(targets, low, high)
+    if core.model.target_low < 0.0:
+        return targets
+    # Near 0, a target is only seen to be far out by its logarithm.
+    low, _ = _reach(core, np.log(np.where(targets > 0.0, targets, np.nan))[:, None])
+    return np.where(targets > 0.0, np.maximum(targets, np.exp(low)), 0.0)
 
 
 def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode) -> bool:
-    """True if the fit converged. It fills in the unknown features of `rows`."""
+    """True if the fit converged."""
     model, family, design = core.model, core.family, core.design
     assert family is not None
-    features, weights = rows[:, FEATURES:], rows[:, WEIGHT]
+    targets, features = rows[:, TARGET], rows[:, FEATURES:]
+    low, high, is_bounded = np.array(-math.inf), np.array(math.inf), False
+    if mode == "warm-up":
+        # Where nearly all targets are the same, there is no scale on which the others are far out.
+        is_bounded = bool(np.isfinite(_reach(core, targets[:, None])).all())
+        targets, (low, high) = _usual_targets(core, targets), _reach(core, features)
+        rows = rows.copy()
+        rows[:, WEIGHT] /= _overreach(features, low, high) ** 2
+        features = np.clip(features, low, high)
     for spline, feature in zip(model.splines, design.spline_start, strict=True):
         values = features[:, spline.feature]
         values = values[~np.isnan(values)]
         pieces = design.splines[feature]._pieces(values if len(values) else np.zeros(1))
         table = pieces.coefficients.reshape(4 * len(pieces.origins), -1)
-        spline.clear()
+        spline.table[:], spline.origins[:], spline.n_outside = 0.0, 0.0, 0
         spline.table[: len(table), : table.shape[1]] = table
         spline.origins[: len(pieces.origins)] = pieces.origins
         spline.n_pieces, spline.period = len(pieces.origins), pieces.period
-    is_unknown = np.isnan(features)
-    for j in np.flatnonzero(is_unknown.any(axis=0) & ~is_unknown.all(axis=0)):
-        is_known = ~is_unknown[:, j]
-        features[~is_known, j] = np.average(features[is_known, j], weights=weights[is_known])
+        learns_knots = len(values) and design.splines[feature]._learns_knots
+        spline.low, spline.high = (values.min(), values.max()) if learns_knots else (np.nan, np.nan)
 
-    start = family._start(rows[:, TARGET], weights)
+    start = family._start(targets, rows[:, WEIGHT])
     for k, limits in enumerate(family._limits(start)):
         core.reset(k)
         parameter = model.parameters[k]
@@ -182,8 +202,10 @@ def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode) -> bool:
         if design.offsets[k] is not None:
             eta -= np.nan_to_num(features[:, design.index[design.offsets[k]]]).mean()
         parameter.regression.moments.mean_z = eta
-    model.inputs.clear()
+    inputs = model.inputs
+    inputs.mean[:] = inputs.known[:] = inputs.low[:] = inputs.high[:] = inputs.weight = 0.0
     model.deviance = model.loss_origin = 0.0
-    has_converged = core.fit_jointly(rows, mode)
+    has_converged = core.fit_jointly(rows, mode, is_bounded)
+    inputs.low, inputs.high = np.maximum(inputs.low, low), np.minimum(inputs.high, high)
     model.started = 1
     return has_converged

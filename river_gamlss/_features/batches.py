@@ -37,6 +37,12 @@ class Batch:
         kinds = encoder.expanded(design, self.news)
         self._kinds = {name: kind for name, kind in kinds.items() if name in self._features}
 
+    @property
+    def has_whole_weights(self) -> bool:
+        """Whether the weights are whole numbers, not all 0 or 1."""
+        weights = np.asarray(self._labels[WEIGHT])
+        return bool((weights > 1).any() and (weights % 1 == 0).all())
+
     def __len__(self) -> int:
         return self._length
 

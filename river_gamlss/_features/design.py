@@ -21,7 +21,14 @@ class Column(NamedTuple):
     term: Term | None = None
 
     @property
+    def marks_unknown(self) -> bool:
+        """Whether it is 1 where the feature is unknown. Its source is then ~position."""
+        return self.source < 0
+
+    @property
     def name(self) -> Hashable:
+        if self.marks_unknown:
+            return f"{self.feature}[unknown]"
         if self.term is not None:
             return f"{self.feature}[{self.term.level}]"
         return self.feature if self.part is None else f"{self.feature}[{self.part}]"
@@ -73,6 +80,13 @@ class Design:
         for old, new in zip(self.columns, added, strict=True):
             old.extend(new)
         self._list_terms(names)
+
+    def mark_unknown(self, position: int) -> None:
+        """Give a feature's unknown values a column, in each parameter that uses the feature."""
+        feature = list(self.index)[position]
+        for columns, selection in zip(self.columns, self.selections, strict=True):
+            if feature not in self.offsets if selection is None else feature in selection:
+                columns.append(Column(feature, ~position))
 
     def truncate(self, count: int) -> None:
         """Take back the latest `extend`."""

@@ -15,6 +15,7 @@ from .._engine.calls import FORECAST_SIZE
 from .._engine.core import Blueprint
 from .._engine.settings import IRLS
 from .._features import frames
+from .._features.batches import Batch
 from .._features.values import NUMBER
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
@@ -43,7 +44,8 @@ class GAMLSSRegressor(StreamingRegressor):
         The family, with its links. The default is `distributions.Normal()`.
     features
         "all" or a list of feature names for every parameter, or a dict of them by parameter. [] is
-        the intercept alone. By default mu and sigma have all features, and nu and tau none.
+        the intercept alone. By default mu and sigma have all features, the probability of a point
+        mass has those of mu, and a shape has none.
     categorical
         The names of categories whose levels look like numbers or dates, such as a store's number.
     splines
@@ -60,7 +62,11 @@ class GAMLSSRegressor(StreamingRegressor):
         Iteration limits, tolerances, the warm-up and the safeguards: see `IRLS`.
     point
         What `predict_one` is as a number, "mean" or "median". It is the median where the mean does
-        not exist.
+        not exist, or lies far beyond all targets so far while the median does not.
+    weighting
+        What the weights `w` are. With "frequency" a row stands for `w` equal rows, as in a table of
+        counts. With "relative", only the ratios of weights matter. The default is "relative", but
+        warns if a joint batch's weights look like frequencies.
     max_features
         More design columns than this is an error, since the state grows with their square.
 
@@ -93,6 +99,7 @@ class GAMLSSRegressor(StreamingRegressor):
         forget: float | Mapping[str, float] = 0.0,
         irls: IRLS | None = None,
         point: str = "mean",
+        weighting: str | None = None,
         max_features: int = 2000,
     ) -> None:
         self.distribution = Normal() if distribution is None else distribution
@@ -104,6 +111,7 @@ class GAMLSSRegressor(StreamingRegressor):
         self.forget = own_copy(forget)
         self.irls = IRLS() if irls is None else irls
         self.point = point
+        self.weighting = weighting
         self.max_features = max_features
         self._build(self._blueprint(), self.categorical)
 
@@ -114,6 +122,8 @@ class GAMLSSRegressor(StreamingRegressor):
         _arguments.instance("offset", self.offset or {}, dict, "{'mu': 'log_exposure'}")
         _arguments.choice("point", self.point, ("mean", "median"))
         _arguments.integer("max_features", self.max_features, 1, _arguments.MOST_FEATURES)
+        if self.weighting is not None:
+            _arguments.choice("weighting", self.weighting, ("frequency", "relative"))
         names = self.distribution._names
         _arguments.known_parameters("order", self.irls.order or (), names)
 
@@ -121,7 +131,9 @@ class GAMLSSRegressor(StreamingRegressor):
             padded = [defaults[min(k, len(defaults) - 1)] for k in range(len(names))]
             return _arguments.per_parameter(name, getattr(self, name), names, padded)
 
-        selections = [_selection(chosen) for chosen in each("features", "all", "all", [])]
+        of_mu, masses = each("features", "all")[0], self.distribution._mass_parameters
+        later: list[Any] = [of_mu if name in masses else [] for name in names[2:]]
+        selections = [_selection(chosen) for chosen in each("features", "all", "all", *later)]
         solvers, forgets = each("solver", Lasso()), each("forget", 0.0)
         for solver, forget in zip(solvers, forgets, strict=True):
             _arguments.instance("solver", solver, Solver, "solvers.Lasso()")
@@ -140,7 +152,24 @@ class GAMLSSRegressor(StreamingRegressor):
             irls=self.irls,
             reports_median=self.point == "median",
             max_columns=self.max_features,
+            counts_frequencies=self.weighting == "frequency",
         )
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """The probability of a point mass then had no features unless it was given some."""
+        arguments = state["arguments"]
+        features = arguments.get("features") or {}
+        masses = getattr(arguments.get("distribution"), "_mass_parameters", ())
+        if masses and isinstance(features, Mapping) and arguments.get("features") != []:
+            arguments = {**arguments, "features": {**{name: [] for name in masses}, **features}}
+        return super()._from_format_1({**state, "arguments": arguments})
+
+    def _learn_batch(self, batch: Batch, joint: bool) -> list[str]:
+        messages = super()._learn_batch(batch, joint)
+        if joint and self.weighting is None and batch.has_whole_weights:
+            messages += telling.untold([_health.UNDECLARED_FREQUENCIES], self._told)
+        return messages
 
     def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
         """Learn the rows of a pandas, polars or pyarrow frame or a 2-D array, or refuse them all.
@@ -195,7 +224,7 @@ class GAMLSSRegressor(StreamingRegressor):
             batch = self._labelled(X, y, w)
             forecasts = np.empty((len(batch), FORECAST_SIZE))
             messages = self._atomically(lambda: self._learn_in_order(batch, forecasts, lead))
-        telling.warn(messages)
+        telling.warn(messages, self._membership)
         return self._points(forecasts), self._predictive(forecasts.T.copy())
 
     @property

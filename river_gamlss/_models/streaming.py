@@ -12,9 +12,8 @@ import numpy as np
 from river import base
 
 from .._base import Component, new_lock
-from .._engine import calls, health, warmup
+from .._engine import calls, driver, health, migration, warmup
 from .._engine.core import Blueprint, Core
-from .._engine.state import ALARM, OFTEN_ABSURD, REFIT, REFUSED, UNWELL
 from .._features import frames, inputs, values
 from .._features.batches import Batch
 from .._features.encoder import Encoder, placed
@@ -46,6 +45,8 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         self._encoder = Encoder(categorical, LARGEST if core.family is None else sys.float_info.max)
         # The warnings about input that have been given. Models that see the same rows share it.
         self._told: set[Any] = set()
+        # Set by an ensemble, which then words this model's warnings.
+        self._membership: telling.Membership | None = None
         # The engine runs without the interpreter lock, on memory that learning may replace.
         self._lock = new_lock()
 
@@ -63,7 +64,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
-        learned, encoder = state["learned"], Encoder(None, LARGEST)
+        learned, encoder = migration.from_format_1(state["learned"]), Encoder(None, LARGEST)
         met = (name for name in learned["features"] if name not in learned["unmet"])
         encoder.schema.kinds = dict.fromkeys(met, values.NUMBER)
         return {**state, "learned": {**learned, "encoder": encoder.dump()}}
@@ -81,13 +82,17 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                     core.pack_row(*row)
             except (KeyError, struct.error):
                 is_plain = False
-            if is_plain and not core.learn_row():
-                return
-            if is_plain and core.model.signal != REFUSED:
-                messages = self._attend()
-            else:
-                messages = self._learn_examined(x, y, w)
-        telling.warn(messages)
+            try:
+                if is_plain and not core.learn_row():
+                    return
+                if is_plain and not driver.was_refused(core):
+                    messages = driver.attend(core, core.row)
+                else:
+                    messages = self._learn_examined(x, y, w)
+            except BaseException:
+                driver.finish(self._core)
+                raise
+        telling.warn(messages, self._membership)
 
     def _learn_examined(self, x: Mapping[Any, Any], y: Any, w: Any) -> list[str]:
         core = self._core
@@ -104,7 +109,9 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             core.pack_row(target, weight, *numbers, *map(row.get, new))
             needs_attention = core.learn_row()
             core.raise_callback_error()
-            return messages + (self._attend() if needs_attention else []) + health.never_met(core)
+            if needs_attention:
+                messages += driver.attend(core, core.row)
+            return messages + health.never_met(core)
 
         calls.compiled(calls.learn)
         core.bind()
@@ -139,24 +146,6 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         except BaseException:
             self._restore(before)
             raise
-
-    def _attend(self) -> list[str]:
-        """Do what the engine stopped for. Returns the warnings to give once all is in order."""
-        core, messages = self._core, []
-        signal, restarts = core.model.signal, core.model.n_restarts
-        if signal & REFUSED:
-            raise ValueError("The data changed while the model was learning it.")
-        if signal & UNWELL:
-            messages += health.lasting_trouble(core)
-        if signal & OFTEN_ABSURD:
-            messages.append(health.often_absurd(core))
-        if signal & REFIT:
-            warmup.refit(core)
-        if signal & ALARM:
-            warmup.answer_alarm(core)
-        if core.model.n_restarts > restarts:
-            messages += health.repeated_restarts(core)
-        return messages
 
     def _examine(self, x: Mapping[Any, Any]) -> list[float]:
         """The numbers that the engine gets for a row that is not being learned."""
@@ -204,7 +193,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             result = core.predict_row(core.pack_features(*numbers))
             core.raise_callback_error()
             messages = self._lost_columns(x)
-        telling.warn(messages)
+        telling.warn(messages, self._membership)
         return result
 
     def _labelled(self, X: Any, y: Any, w: Any) -> Batch:
@@ -217,7 +206,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         with self._lock:
             batch = self._labelled(X, y, w)
             messages = self._atomically(lambda: self._learn_batch(batch, joint))
-        telling.warn(messages)
+        telling.warn(messages, self._membership)
 
     def _learn_batch(self, batch: Batch, joint: bool) -> list[str]:
         if not joint:
@@ -269,18 +258,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _learn_packed(
         self, rows: np.ndarray, count: int, forecasts: np.ndarray | None = None, lead: int = 0
     ) -> list[str]:
-        core, learn, messages = self._core, calls.compiled(calls.learn), []
-        core.bind()
-        done = 0
-        while done < count:
-            out = 0 if forecasts is None else forecasts[done:].ctypes.data
-            left = learn(core.model.address, rows[done:].ctypes.data, count - done, out, lead)
-            core.raise_callback_error()
-            if not left:
-                break
-            messages += self._attend()
-            done = count - left + 1
-        return messages
+        return driver.learn_packed(self._core, rows, count, forecasts, lead)
 
     def _forecast_batch(self, batch: Batch, start: int, stop: int) -> np.ndarray:
         core = self._core
@@ -294,7 +272,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             batch = Batch(X, self._encoder, self._core.design)
             forecasts = self._forecast_batch(batch, 0, len(batch))
             messages = self._lost_columns(batch.keys)
-        telling.warn(messages)
+        telling.warn(messages, self._membership)
         return batch, forecasts
 
 

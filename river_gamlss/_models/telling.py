@@ -7,23 +7,42 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._engine import effects
 from .._engine.core import Core
-from .._engine.health import HealthWarning
+from .._engine.health import HealthWarning, Trouble
 from .._features import presence
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-def warn(messages: list[str]) -> None:
-    for message in messages:
+class Membership(NamedTuple):
+    """A model's place in an ensemble."""
+
+    name: str
+    # Whether the ensemble chose the model's arguments, so that advice on them is of no use.
+    is_chosen: bool
+    # The kinds of trouble that the ensemble's members have told of.
+    told: set[str]
+
+    def reword(self, trouble: Trouble) -> str | None:
+        if trouble.kind in self.told:
+            return None
+        self.told.add(trouble.kind)
+        return f"In {self.name}: {trouble.about_data if self.is_chosen else trouble}"
+
+
+def warn(messages: list[str], membership: Membership | None = None) -> None:
+    for text in messages:
+        message = membership.reword(text) if membership and isinstance(text, Trouble) else text
+        if message is None:
+            continue
         frame: Any = sys._getframe()
         level = 1
         while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
-        warnings.warn(message, HealthWarning, stacklevel=level)
+        warnings.warn(str(message), HealthWarning, stacklevel=level)
 
 
 def untold(messages: list[str], told: set[Any]) -> list[str]:

@@ -218,6 +218,7 @@ class BetaInflated(Family):
     default_links = (Logit(), Logit(), Log(), Log())
     support = "[0, 1]"
     _ranges = (*_RANGES, _ODDS, _ODDS)
+    _mass_parameters = ("nu", "tau")
 
     logpdf = staticmethod(_inflated_logpdf)
     _derivatives = staticmethod(_inflated_derivatives)
@@ -264,6 +265,7 @@ class BetaInflatedZero(Family):
     default_links = (Logit(), Logit(), Log())
     support = "[0, 1)"
     _ranges = (*_RANGES, _ODDS)
+    _mass_parameters = ("nu",)
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

@@ -60,6 +60,10 @@ class Censored(Family):
         return f"Censored({self.family._label}, {self._low:g} to {self._high:g})"
 
     @property
+    def _mass_parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.family._mass_parameters
+
+    @property
     def _links(self) -> tuple[Link, ...]:
         return self.family._links
 

@@ -137,6 +137,7 @@ class ZeroAdjustedGamma(Family):
     default_links = (Log(), Log(), Logit())
     support = "nonnegative"
     _ranges = (POSITIVE_MEAN, _VARIATION, PROBABILITY)
+    _mass_parameters = ("nu",)
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

@@ -43,6 +43,8 @@ class AutoGAMLSS(CRPSEnsemble):
     ...
     """
 
+    _chooses_members = True
+
     def __init__(self, distribution: Family | None = None, *, delay: int = 0) -> None:
         if distribution is not None:
             _arguments.instance("distribution", distribution, Family, "distributions.Poisson()")

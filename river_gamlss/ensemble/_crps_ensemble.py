@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import operator
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from .. import _arguments
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
+from .._forecasts.stacked import stack
 from .._models.gamlss import GAMLSSRegressor
 from .._models.summary import Summary
 from ..distributions import Family
@@ -20,7 +22,7 @@ from . import _compiled
 from ._compiled import CREDIT, GAIN, LOSS, SQUARES, THETA_SIZE, WEIGHT
 from ._derived import has_atoms
 from ._members import target
-from ._meta import MetaRegressor
+from ._meta import GOLDEN_RATIO, MetaRegressor
 from ._pooled import pool
 
 __all__ = ["CRPSEnsemble"]
@@ -28,7 +30,6 @@ __all__ = ["CRPSEnsemble"]
 # A row is judged at a few evenly spaced levels. They shift from row to row by the golden ratio, so
 # that over a few rows the loss is the CRPS, tails included.
 _N_LEVELS = 7
-_SHIFT = (math.sqrt(5.0) - 1.0) / 2.0
 _SAVED_ROWS = {"weights": WEIGHT, "credits": CREDIT, "squares": SQUARES, "losses": LOSS}
 
 
@@ -39,7 +40,8 @@ class CRPSEnsemble(MetaRegressor):
     and loses credit, down to 0, when not. Its weight is its credit over the sum of its squared
     gains and losses. This is ML-Poly with a floor on the regrets, and has no learning rate. If all
     members have counts or point masses, their probabilities are averaged instead. The point
-    forecast is the average of the members'.
+    forecast is the average of the members'. A member is left out of a row at which its point is
+    further from the members' weighted median than all targets so far are apart.
 
     Parameters
     ----------
@@ -83,21 +85,12 @@ class CRPSEnsemble(MetaRegressor):
         self._table[WEIGHT], self._table[SQUARES] = 1.0 / count, 1.0
         self._weights: list[float] = self._table[WEIGHT].tolist()
         self._rows = 0
+        self._least, self._greatest = math.inf, -math.inf
         self._plan = _Plan([])
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"models": [GAMLSSRegressor(), GAMLSSRegressor(forget=0.01)]}
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new model with the same arguments, and what this one has learned if asked for."""
-        params = dict(new_params or {})
-        if "models" in self._arguments() and not include_attributes:
-            # River would copy the models in a list with all that they have learned.
-            params["models"] = [model.clone() for model in params.get("models", self.models)]
-        return super().clone(params, include_attributes)
 
     @property
     def weights(self) -> list[float]:
@@ -123,17 +116,50 @@ class CRPSEnsemble(MetaRegressor):
     def predict_one(self, x: Mapping[Any, Any]) -> Forecast:
         """The point forecast, as a float whose `dist` is the predictive distribution."""
         with self._lock:
-            forecasts, weights = self._members.forecast(x), self._weights
+            forecasts = self._members.forecast(x)
+            weights = self._weights_at(forecasts)
         forecast = Forecast(sum(map(operator.mul, weights, forecasts)))
         forecast._family = _Pooling
         forecast._theta = forecasts, weights
         return forecast
 
+    def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
+        """The predictive distribution."""
+        return self.predict_one(x).dist
+
+    def predict_dist_many(self, X: Any) -> Predictive:
+        """One object for the distributions of all rows."""
+        with self._lock:
+            dists, weights = self._members.distributions_of(X), self._weights_by_row(X)[1]
+            if (weights == self._weights).all():
+                return self._combine(dists)
+        return stack([pool([d[i] for d in dists], row) for i, row in enumerate(weights.tolist())])
+
+    def _weights_at(self, points: Sequence[float]) -> list[float]:
+        """However small its weight, a member that is far enough out would carry the average off."""
+        weights, span = self._weights, self._greatest - self._least
+        if max(points) - min(points) <= span or not span > 0.0:
+            return weights
+        pairs = sorted(zip(points, weights, strict=True))
+        shares = itertools.accumulate(weight for _, weight in pairs)
+        median = next(point for (point, _), s in zip(pairs, shares, strict=True) if s >= 0.5)
+        kept = [w * (abs(point - median) <= span) for point, w in zip(points, weights, strict=True)]
+        return [w / sum(kept) for w in kept] if 0.0 < sum(kept) < sum(weights) else weights
+
+    def _weights_by_row(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The members' points and their weights, each of shape (rows, members)."""
+        points = np.column_stack(self._members.points_of(X))
+        weights = np.tile(self._weights, (len(points), 1))
+        for i in np.flatnonzero(np.ptp(points, axis=1) > self._greatest - self._least):
+            weights[i] = self._weights_at(points[i].tolist())
+        return points, weights
+
     def _combine(self, dists: Sequence[Predictive]) -> Predictive:
         return pool(dists, self._weights)
 
     def _points(self, X: Any) -> np.ndarray:
-        return np.sum(list(map(operator.mul, self._weights, self._members.points_of(X))), axis=0)
+        points, weights = self._weights_by_row(X)
+        return np.sum((points * weights).T.copy(), axis=0)
 
     def _target(self, y: Any, forecasts: list[Forecast]) -> float:
         plan = self._plan
@@ -144,7 +170,7 @@ class CRPSEnsemble(MetaRegressor):
         return target(y, forecasts)
 
     def _judge(self, forecasts: list[Forecast], y: float, w: float) -> None:
-        plan, offset = self._plan, (0.5 + self._rows * _SHIFT) % 1.0 or 0.5
+        plan, offset = self._plan, (0.5 + self._rows * GOLDEN_RATIO) % 1.0 or 0.5
         thetas, mixes = [forecast._theta for forecast in forecasts], plan.mixes
         if plan.others:
             levels, dists = (np.arange(_N_LEVELS) + offset) / _N_LEVELS, [f.dist for f in forecasts]
@@ -158,13 +184,20 @@ class CRPSEnsemble(MetaRegressor):
         )  # fmt: skip
         self._weights = self._table[WEIGHT].tolist()
         self._rows += 1
+        self._least, self._greatest = min(self._least, y), max(self._greatest, y)
 
     def _dump(self) -> dict[str, Any]:
         return {
             **{name: self._table[row].copy() for name, row in _SAVED_ROWS.items()},
             "totals": self._totals.copy(),
             "rows": self._rows,
+            "span": [self._least, self._greatest],
         }
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """Its targets' span is not known, so it leaves no member out."""
+        return {**state, "learned": {**state["learned"], "span": [-math.inf, math.inf]}}
 
     def _fill(self, dumped: dict[str, Any]) -> None:
         if any(np.shape(dumped[name]) != (len(self.models),) for name in _SAVED_ROWS):
@@ -172,6 +205,7 @@ class CRPSEnsemble(MetaRegressor):
         for name, row in _SAVED_ROWS.items():
             self._table[row] = dumped[name]
         self._totals[:], self._rows = dumped["totals"], int(dumped["rows"])
+        self._least, self._greatest = map(float, dumped["span"])
         self._weights = self._table[WEIGHT].tolist()
 
 
@@ -197,7 +231,7 @@ class _Plan:
             is_plain = isinstance(family, Family) and len(forecasts[k]._theta) == THETA_SIZE
             if is_plain and not family._formulas.fallible:
                 self.functions[k] = family._formulas.functions["quantile"].address
-                low, high, whole, _ = family._support
+                low, high, whole = family._support[:3]
             else:
                 self.others.append(k)
                 low, high, whole = math.inf, -math.inf, False

@@ -16,6 +16,7 @@ from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
 from .._models.gamlss import GAMLSSRegressor
+from .._models.telling import Membership
 from .._models.undo import undo_for
 from ._derived import families
 
@@ -44,6 +45,14 @@ class Members:
         # What cannot be checked beforehand goes first, to refuse a row before the rest learn it.
         self._in_order = sorted(self.models, key=lambda model: isinstance(model, GAMLSSRegressor))
         self._latest: tuple[Any, list[Forecast]] | None = None
+
+    def enrol(self, owner: str, is_chosen: bool) -> None:
+        """Let the members' warnings name them, and give each kind once."""
+        self._enrolment, told = (owner, is_chosen), set[str]()
+        for k, models in enumerate(zip(self.models, self.judged, strict=True)):
+            name = f"models[{k}] of {owner}" if len(self.models) > 1 else f"the model of {owner}"
+            for engine, _ in _engines(models):
+                engine._membership = Membership(name, is_chosen, told)
 
     def forecast(self, x: Mapping[Any, Any]) -> list[Forecast]:
         forecasts = _forecasts(self.models, x)
@@ -127,6 +136,7 @@ class Members:
             if len(dumped["trailing"]) != len(self.models) or len(dumped["pending"]) > self.lag:
                 raise ValueError("The saved state is damaged: it does not fit the arguments.")
             self.judged = list(dumped["trailing"])
+            self.enrol(*self._enrolment)
             self.pending = collections.deque(dumped["pending"])
         self.have_learned, self._latest = bool(dumped["have_learned"]), None
 

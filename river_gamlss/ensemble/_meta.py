@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import abc
+import contextlib
+import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,20 @@ from ._members import Members, rows_of, target
 
 __all__ = ["MetaRegressor"]
 
+# Its multiples fill the unit interval most evenly.
+GOLDEN_RATIO = (math.sqrt(5.0) - 1.0) / 2.0
+
 
 class MetaRegressor(Component, base.MiniBatchRegressor):
     """A row is forecast, checked, learned by the members, and only then judged."""
 
+    # Whether the members' arguments are this model's choice rather than the user's.
+    _chooses_members = False
+
     def _build(self, models: Sequence[Any], delay: int) -> None:
         _arguments.integer("delay", delay, 0)
         self._members = Members(models, delay)
+        self._members.enrol(type(self).__name__, self._chooses_members)
         self._lock = new_lock()
 
     @property
@@ -84,23 +93,47 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
             if is_informed:
                 self._judge(forecasts, y, w)
 
-    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
-        """Learn the rows of a frame as a `learn_one` loop does, or refuse them all."""
+    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+        """Learn the rows of a frame as a `learn_one` loop does, or refuse them all.
+
+        `joint=True` says that rows come in blocks, each forecast as a whole before any of it is
+        known. The members are then judged on forecasts made before the block, and so not trusted
+        for following the last few rows. A first block is judged in parts that double in length.
+        """
         frame = inputs.frame_of(X)
         w = 1.0 if w is None else w
         targets = _column("y", y, len(frame))
         is_number = isinstance(w, numbers.Number)
         weights = [w] * len(frame) if is_number else _column("w", w, len(frame))
         with self._lock:
-            undo, position = self._undo(), 0
+            undo, rows = self._undo(), zip(rows_of(X), targets, weights, strict=True)
             try:
-                for position, x in enumerate(rows_of(X)):
-                    self.learn_one(x, targets[position], weights[position])
-            except BaseException as error:
+                if joint:
+                    self._learn_blocks(list(rows))
+                for position, row in enumerate(rows):
+                    with _in_row(position):
+                        self.learn_one(*row)
+            except BaseException:
                 undo()
-                if type(error) in (TypeError, ValueError):
-                    raise type(error)(f"In row {position} of the batch: {error}") from error
                 raise
+
+    def _learn_blocks(self, rows: list[tuple[Any, Any, Any]]) -> None:
+        members, start = self._members, 0
+        halvings = 0 if members.have_learned else len(rows).bit_length()
+        for stop in (len(rows) >> shift for shift in range(halvings, -1, -1)):
+            block, is_informed = [], members.have_learned
+            for position, (x, y, w) in enumerate(rows[start:stop], start):
+                with _in_row(position):
+                    forecasts = members.to_judge(x)
+                    y, w = self._target(y, forecasts), _weight(w)
+                block += [(position, x, forecasts, y, w)] if w else []
+            for position, x, _, y, w in block:
+                with _in_row(position):
+                    members.learn(x, y, w)
+            # In an order that spreads any stretch over the block, so that its end counts no more.
+            for i in np.argsort(np.arange(len(block)) * GOLDEN_RATIO % 1.0) if is_informed else ():
+                self._judge(*block[i][2:])
+            start = stop
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
         """The predictive distribution."""
@@ -119,6 +152,16 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         """One object for the distributions of all rows."""
         with self._lock:
             return self._combine(self._members.distributions_of(X))
+
+
+@contextlib.contextmanager
+def _in_row(position: int) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if type(error) not in (TypeError, ValueError):
+            raise
+        raise type(error)(f"In row {position} of the batch: {error}") from error
 
 
 def _column(name: str, values: Any, rows: int) -> list[Any]:

@@ -5,6 +5,7 @@ Each draws on the `ax` it is given, or on a new figure, and returns the `Axes`.
 
 from ._calibration import coverage, pit_histogram, worm
 from ._forecasts import fan_chart
+from ._future import forecast_fan
 from ._paths import paths
 from ._terms import coefficients, effect, path
 
@@ -13,6 +14,7 @@ __all__ = [
     "coverage",
     "effect",
     "fan_chart",
+    "forecast_fan",
     "path",
     "paths",
     "pit_histogram",

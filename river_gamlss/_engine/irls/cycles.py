@@ -11,15 +11,23 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
-from ..solver.algebra import blend, zero
-from ..solver.descent import effective_rows, residual_squares
+from ..solver.algebra import blend, scale, zero
+from ..solver.descent import (
+    dispersion,
+    effective_rows,
+    row_information,
+    typical_weight,
+)
 from ..solver.moments import copy_moments
-from ..solver.online import count_row, learn_row, leverage, novelty, rest_scout
-from ..state import Model, Parameter
+from ..solver.online import count_row, learn_row, leverage, novelty, pause_search
+from ..solver.prior import note_extent, renew_prior
+from ..state import Model, Moments, Parameter, Regression
 from .exact_step import halve, regress, restraint, set_predictors
 from .likelihood import (
+    confine,
     deviance,
-    set_emphasis,
+    level_off,
+    set_case_weights,
     set_losses,
     set_theta,
     set_thetas,
@@ -32,11 +40,18 @@ SELECTING_CYCLES = 12
 # Leaving out a row of more leverage than this says more about the design than about the noise.
 MAX_HELD_OUT = 0.75
 MAX_NOVELTY = 1e6
+# The most that a row's deviance may exceed the least by, where the origin of deviances is set.
+MOST_EXCESS_LOSS = 1e3
 
 
 @kernel
 def _is_exact(model: Model, parameter: Parameter) -> bool:
     return (model.cycles.joint | parameter.regression.searches_fully) != 0
+
+
+@kernel
+def _is_unsupported(parameter: Parameter) -> bool:
+    return not parameter.seen_low <= parameter.working.prior_eta <= parameter.seen_high
 
 
 @kernel
@@ -48,11 +63,16 @@ def fit_rows(model: Model) -> None:
     set_losses(model)
     weight = square = 0.0
     for i in range(model.batch.height):
-        weight += first.working.emphasis[i]
-        square += first.working.emphasis[i] * model.batch.weight[i]
-    model.batch.typical_weight = square / weight
+        weight += first.working.case_weight[i]
+        square += first.working.case_weight[i] * model.batch.weight[i]
+    model.batch.typical_weight = 1.0 if first.regression.counts_frequencies else square / weight
     if cycles.is_new:
-        model.loss_origin = deviance(model, 0) / weight
+        least = math.inf
+        for i in range(model.batch.height):
+            least = min(least, model.batch.loss[i])
+        for i in range(model.batch.height):
+            loss = min(model.batch.loss[i], least + MOST_EXCESS_LOSS)
+            model.loss_origin += first.working.case_weight[i] * loss / weight
         set_losses(model)
     model.deviance *= first.regression.retention * first.working.discount[0]
     holds_out = cycles.holds_out != 0 and model.n_parameters > 1
@@ -67,20 +87,22 @@ def fit_rows(model: Model) -> None:
                 set_losses(model)
             gain += _inner_cycle(model, k, cycle)
             # A location that was never shown its update is held out already.
-            if k == 0 and holds_out and first.working.is_shown:
+            if k == 0 and holds_out and (first.working.is_shown or _is_unsupported(first)):
                 _hold_out(model)
-        if _is_negligible(model, gain, deviance(model, 0)):
+        if _is_negligible(model, gain, deviance(model, 0)) or model.is_cancelled:
             settled = True
             break
     first.working.unconverged |= not settled
-    set_emphasis(model, 0)
+    set_case_weights(model, 0)
     model.deviance += deviance(model, 0)
 
     for k in range(model.n_parameters):
         parameter = model.parameters[k]
         problem, working = parameter.regression, parameter.working
         if _is_exact(model, parameter):
-            rest_scout(problem)
+            pause_search(problem)
+            if problem.held_rows > 0.0 or not cycles.joint:
+                renew_prior(problem, problem.width)
         elif not learn_row(problem, working.design, working.response[0], working.weight[0]):
             working.unconverged = 1
 
@@ -94,23 +116,32 @@ def _begin(model: Model, k: int) -> None:
     for i in range(rows):
         working.discount[rows - 1 - i] = discount
         discount *= problem.retention
+    for i in range(rows):
+        working.trust[i] = 1.0
+    working.dispersion, working.usual_information = 1.0, row_information(problem)
     if model.cycles.is_new:
-        mean = problem.moments.mean
+        mean, total = problem.moments.mean, 0.0
         zero(mean, parameter.width)
         for i in range(rows):
-            x = ahead(working.design, i * working.stride)
-            blend(mean, 1.0, 1.0 / rows, x, parameter.width)
-    set_emphasis(model, k)
+            total += batch.weight[i]
+            share, x = batch.weight[i] / total, ahead(working.design, i * working.stride)
+            blend(mean, 1.0 - share, share, x, parameter.width)
+    if not model.cycles.joint:
+        problem.moments.weight *= problem.level_retention / problem.retention
+    set_case_weights(model, k)
     set_predictors(parameter, problem.fit.beta)
     set_thetas(model, k)
 
     if _is_exact(model, parameter):
         copy_moments(working.stored, problem.moments, discount)
+        scale(problem.prior, discount, problem.prior, parameter.width)
     else:
         variance = leverage(problem, working.design)
         # A scale fitted to one row alone is too small on average, so only the location may be.
         if k == 0:
-            variance += novelty(problem, working.design, MAX_NOVELTY)
+            added = novelty(problem, working.design, MAX_NOVELTY)
+            weak = problem.weak_precision * typical_weight(problem)
+            variance += added / (1.0 + added * weak)
         working.prior_eta = working.eta[0]
         working.prior_variance = variance / discount if variance < 1e200 else 1e200
 
@@ -118,10 +149,28 @@ def _begin(model: Model, k: int) -> None:
 @kernel
 def _count_rows(model: Model, k: int) -> None:
     """Those that say something about parameter k: a zero says nothing of a zero-adjusted mean."""
-    parameter = model.parameters[k]
+    problem, working = model.parameters[k].regression, model.parameters[k].working
+    retention = problem.retention if model.cycles.joint else problem.level_retention
+    # A column has no extent before it has a mean.
+    has_mean = model.cycles.is_new or problem.moments.weight > 0.0
     for i in range(model.batch.height):
-        is_informative = parameter.working.weight[i] > 0.0
-        count_row(parameter.regression, model.batch.weight[i] if is_informative else 0.0)
+        weight = model.batch.weight[i] if working.information[i] > 0.0 else 0.0
+        count_row(problem, weight, retention)
+    if has_mean and problem.weak_precision + problem.held_rows > 0.0 and problem.row_weight > 0.0:
+        for i in range(model.batch.height):
+            if working.information[i] > 0.0:
+                share = min(model.batch.weight[i] / typical_weight(problem), 1.0)
+                note_extent(problem, ahead(working.design, i * working.stride), share)
+
+
+@kernel
+def _add_weak_prior(problem: Regression, stored: Moments) -> None:
+    for j in range(problem.width):
+        extent, mean = problem.extent[j], problem.moments.mean[j]
+        if extent > 1e-20 * mean * mean:
+            precision = problem.weak_precision * typical_weight(problem) * extent
+            problem.prior[j] = problem.weak_prior[j] = precision
+            stored.gram[j * stored.stride + j] = precision
 
 
 @kernel
@@ -153,15 +202,12 @@ def _is_negligible(model: Model, change: float, current: float) -> bool:
 @kernel
 def _response_bound(model: Model, k: int) -> float:
     bound, parameter = model.cycles.response_bound, model.parameters[k]
-    if k > 0 or bound == math.inf or parameter.regression.row_weight == 0.0:
+    if bound == math.inf:
         return bound
-    # The location may also be off by its own uncertainty, and by what overdispersion adds.
-    problem, working = parameter.regression, parameter.working
-    dispersion = max(residual_squares(problem, problem.fit) / problem.row_weight, 1.0)
-    uncertainty = 0.0
-    if not _is_exact(model, parameter):
-        uncertainty = working.prior_variance * problem.moments.weight / effective_rows(problem)
-    return bound * math.sqrt(dispersion + uncertainty)
+    # Scores that keep coming out large are the stream's nature, and widen the bound.
+    if model.cycles.joint:
+        return bound * math.sqrt(max(parameter.working.dispersion, 1.0))
+    return bound * math.sqrt(dispersion(parameter.regression))
 
 
 @kernel
@@ -169,16 +215,22 @@ def _inner_cycle(model: Model, k: int, cycle: int) -> float:
     """Score parameter k until it settles. Returns by how much the objective changed."""
     parameter, cycles = model.parameters[k], model.cycles
     working, exact = parameter.working, _is_exact(model, parameter)
-    bound = _response_bound(model, k)
     tempers = k == 0 and cycles.tempering > 0.0 and model.n_parameters > 1
     if tempers:
-        set_emphasis(model, 0)
+        set_case_weights(model, 0)
     gain = 0.0
     for iteration in range(cycles.max_inner):
-        surprise = set_working_response(model, k, bound)
+        if model.is_cancelled:
+            break
+        score = set_working_response(model, k, _response_bound(model, k))
         if iteration == 0 and cycle == 0:
-            working.surprise = surprise
+            working.score = working.error = score
+            if parameter.is_direct:
+                error = model.batch.target[0] - model.batch.theta[0]
+                working.error = error * math.sqrt(working.information[0])
             _count_rows(model, k)
+            if cycles.has_priors:
+                _add_weak_prior(parameter.regression, working.stored)
             if k > 0 and cycles.has_priors:
                 _add_prior(model, k)
         if iteration == 0 and tempers:
@@ -190,6 +242,8 @@ def _inner_cycle(model: Model, k: int, cycle: int) -> float:
             adapts = not cycles.joint or cycle < SELECTING_CYCLES
             regress(model, k, adapts, adapts and not (cycles.joint and iteration > 0))
         else:
+            if k == 0:
+                _follow_outward(parameter)
             pull = working.weight[0] * working.prior_variance
             step = (working.response[0] - working.prior_eta) * (pull / (1.0 + pull))
             working.eta[0] = working.prior_eta + step
@@ -212,6 +266,18 @@ def _inner_cycle(model: Model, k: int, cycle: int) -> float:
 
 
 @kernel
+def _follow_outward(parameter: Parameter) -> None:
+    """A row that asks for more at the margin moves the margin, so that a launch takes one row."""
+    working = parameter.working
+    if parameter.margin < math.inf:
+        eta = confine(parameter, working.eta[0], working.offset[0])
+        if working.response[0] > eta > parameter.seen_high:
+            parameter.seen_high = eta
+        elif working.response[0] < eta < parameter.seen_low:
+            parameter.seen_low = eta
+
+
+@kernel
 def _keep_what_improves(model: Model, k: int, exact: bool, before: float) -> float:
     """Halve the step while it makes the objective worse. Returns the size of its change."""
     parameter = model.parameters[k]
@@ -220,6 +286,9 @@ def _keep_what_improves(model: Model, k: int, exact: bool, before: float) -> flo
         before += restraint(parameter, working.previous_beta, working.previous_eta[0])
     else:
         before += (working.previous_eta[0] - working.prior_eta) ** 2 / working.prior_variance
+    # Beyond its margin, a predictor's likelihood is flat, and could not justify any step back.
+    previous = working.previous_eta[0]
+    is_confined = not exact and confine(parameter, previous, working.offset[0]) != previous
     halvings = 0
     while True:
         set_thetas(model, k)
@@ -230,7 +299,7 @@ def _keep_what_improves(model: Model, k: int, exact: bool, before: float) -> flo
         else:
             after = current + (working.eta[0] - working.prior_eta) ** 2 / working.prior_variance
         tolerable = after <= before or _is_negligible(model, after - before, 0.0)
-        if tolerable or halvings == model.cycles.max_halvings:
+        if tolerable or is_confined or halvings == model.cycles.max_halvings:
             return abs(after - before)
         halvings += 1
         working.halved = 1
@@ -253,7 +322,7 @@ def _hold_out(model: Model) -> None:
     parameter = model.parameters[0]
     problem, working = parameter.regression, parameter.working
     if not _is_exact(model, parameter):
-        set_theta(model, 0, 0, working.prior_eta)
+        set_theta(model, 0, 0, level_off(model, working.prior_eta))
     elif effective_rows(problem) > 1.0:
         for i in range(working.height):
             share = working.weight[i] * leverage(problem, ahead(working.design, i * working.stride))

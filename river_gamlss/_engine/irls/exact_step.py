@@ -36,8 +36,6 @@ def past_deviance(parameter: Parameter, beta: Array, first_eta: float) -> float:
     The intercept is given by the predictor of the first new row.
     """
     stored, problem, width = parameter.working.stored, parameter.regression, parameter.width
-    if stored.weight == 0.0:
-        return 0.0
     subtract(problem.step, stored.mean, parameter.working.design, width)
     bias = first_eta + dot(problem.step, beta, width) - stored.mean_z
     scale(problem.step, -2.0, stored.cross, width)
@@ -86,24 +84,24 @@ def regress(model: Model, k: int, adapts: bool, select: bool) -> None:
 def _search_path(model: Model, k: int) -> None:
     parameter = model.parameters[k]
     problem, working = parameter.regression, parameter.working
-    scout = problem.scout
+    candidate = problem.candidate
     start_path(problem)
-    set_penalty(problem, scout)
+    set_penalty(problem, candidate)
     best = math.inf
     while True:
-        working.unconverged |= not solve_fully(problem, scout)
+        working.unconverged |= not solve_fully(problem, candidate)
         if problem.selects_globally:
-            set_predictors(parameter, scout.beta)
+            set_predictors(parameter, candidate.beta)
             set_thetas(model, k)
             set_losses(model)
-            value = deviance(model, k) + past_deviance(parameter, scout.beta, working.eta[0])
+            value = deviance(model, k) + past_deviance(parameter, candidate.beta, working.eta[0])
             value *= effective_rows(problem) / problem.row_weight
-            value += complexity(problem, scout)
+            value += complexity(problem, candidate)
         else:
-            value = criterion(problem, scout)
-        if value < best or scout.level == 0:
+            value = criterion(problem, candidate)
+        if value < best or candidate.level == 0:
             best = value
-            copy_fit(problem.fit, scout)
+            copy_fit(problem.fit, candidate)
         if value == math.inf or not descend_path(problem):
             return
 

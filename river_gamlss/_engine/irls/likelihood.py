@@ -6,7 +6,14 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead, call_derivatives, call_inverse_link, call_logpdf
+from ..solver.descent import row_information
 from ..state import Model, Parameter
+
+# Few standard errors are a small score where information is low: one rare event is no outlier.
+LEAST_ROOT_INFORMATION = 0.3
+# In margins: a location in the target's unit is linear up to here, and any location then levels
+# off within this much more.
+LINEAR_MARGINS, LEVELLING_MARGINS = 4.0, 1.5
 
 
 @kernel
@@ -16,6 +23,28 @@ def confine(parameter: Parameter, eta: float, offset: float) -> float:
         max(eta, parameter.seen_low - parameter.margin), parameter.seen_high + parameter.margin
     )
     return min(max(eta, parameter.lowest - offset), parameter.highest - offset)
+
+
+@kernel
+def level_off(model: Model, eta: float) -> float:
+    """The location's predictor, bounded softly where no row has been."""
+    parameter = model.parameters[0]
+    low, high = parameter.seen_low, parameter.seen_high
+    if low <= eta <= high or low > high:
+        return eta
+    # On a log scale the margin is absolute, since a multiple of the range would be a power of it.
+    margin = linear = model.predictor_margin
+    if not parameter.is_dimensionless:
+        spread = high - low + 2.0 / math.sqrt(row_information(parameter.regression))
+        if parameter.is_direct and model.greatest_target > model.least_target:
+            spread = min(spread, model.greatest_target - model.least_target)
+        margin *= spread
+        linear = LINEAR_MARGINS * margin
+    edge = high if eta > high else low
+    beyond, room = abs(eta - edge) - linear, LEVELLING_MARGINS * margin
+    if not beyond > 0.0:
+        return eta
+    return edge + math.copysign(linear + room / (1.0 + room / beyond), eta - edge)
 
 
 @kernel
@@ -52,18 +81,18 @@ def set_losses(model: Model) -> None:
 @kernel
 def deviance(model: Model, k: int) -> float:
     """Of the rows being learned, as parameter k weighs them."""
-    loss, emphasis = model.batch.loss, model.parameters[k].working.emphasis
+    loss, working = model.batch.loss, model.parameters[k].working
     total = 0.0
     for i in range(model.batch.height):
-        total += emphasis[i] * loss[i]
+        total += working.case_weight[i] * working.trust[i] * loss[i]
     return total
 
 
 @kernel
-def set_emphasis(model: Model, k: int) -> None:
+def set_case_weights(model: Model, k: int) -> None:
     working = model.parameters[k].working
     for i in range(working.height):
-        working.emphasis[i] = model.batch.weight[i] * working.discount[i]
+        working.case_weight[i] = model.batch.weight[i] * working.discount[i]
 
 
 @kernel
@@ -76,46 +105,61 @@ def temper(model: Model) -> None:
     """Draw the location's weights towards their mean, by a power of the information."""
     parameter, power = model.parameters[0], model.cycles.tempering
     problem, working = parameter.regression, parameter.working
-    weight, emphasis = working.weight, working.emphasis
-    typical = problem.moments.weight / problem.row_weight
+    information, typical = working.information, working.usual_information
     if model.cycles.joint:
         typical = 0.0
         for i in range(working.height):
-            if weight[i] > 0.0:
-                typical += emphasis[i] * _power(weight[i] / emphasis[i], 1.0 - power)
+            typical += working.case_weight[i] * _power(information[i], 1.0 - power)
         typical = (typical / problem.row_weight) ** (1.0 / (1.0 - power))
     for i in range(working.height):
-        if weight[i] > 0.0 and typical > 0.0:
-            factor = _power(typical * emphasis[i] / weight[i], power)
-            weight[i] *= factor
-            emphasis[i] *= factor
+        if information[i] > 0.0 and typical > 0.0:
+            factor = _power(typical / information[i], power)
+            working.weight[i] *= factor
+            working.case_weight[i] *= factor
 
 
 @kernel
 def set_working_response(model: Model, k: int, bound: float) -> float:
-    """One step of Fisher scoring, of at most `bound` standard errors.
+    """One step of Fisher scoring, in which no row counts for more than `bound` standard errors.
 
     Returns the last row's score in standard errors, before the bound.
     """
     parameter, batch, pair = model.parameters[k], model.batch, model.pair
     working = parameter.working
-    standardised = 0.0
+    standardised = squares = largest = total = 0.0
     for i in range(batch.height):
         theta = ahead(batch.theta, i * batch.stride)
         call_derivatives(model.derivatives, (k, batch.target[i], theta, pair))
         slope = working.slope[i]
         score, information = pair[0] * slope, pair[1] * slope * slope
-        step = standardised = 0.0
+        step = standardised = weight = 0.0
+        working.trust[i] = 1.0
         if 0.0 < information < 1e150 and score == score:
-            step = score / information
-            standardised = score / math.sqrt(information)
-            limit = min(bound, 1e50)
-            if abs(standardised) > limit:
-                step = math.copysign(limit / math.sqrt(information), score)
-                working.bounded = 1
+            root = math.sqrt(information)
+            step, standardised, weight = score / information, score / root, information
+            unit = max(1.0, LEAST_ROOT_INFORMATION / root) if parameter.is_dimensionless else 1.0
+            limit, error = min(bound, 1e50) * unit, batch.target[i] - theta[0]
+            least_limit = model.cycles.response_bound * unit if bound < math.inf else limit
+            if parameter.is_direct and abs(error) * root > limit and score * error > 0.0:
+                # A lower weight on the whole error, rather than a shorter step, lets a feature
+                # that few rows have explain it at once.
+                step, weight = error, min(score / error, (limit / error) ** 2)
+                working.trust[i] = weight * error / score
+            elif abs(standardised) > limit or (k > 0 and abs(standardised) > least_limit):
+                if k > 0:
+                    # The CRPS grows with an error, not with its square, and so may the scale.
+                    limit = min(limit, math.sqrt(least_limit * abs(standardised)))
+                step = math.copysign(limit / root, score)
+                working.trust[i] = limit / abs(standardised)
+            working.bounded |= working.trust[i] < 0.999
+            square = working.case_weight[i] * weight * step * step
+            squares, largest = squares + square, max(largest, square)
+            total += working.case_weight[i]
         else:
             working.unconverged |= information != 0.0
             information = 0.0
         working.response[i] = confine(parameter, working.eta[i], working.offset[i]) + step
-        working.weight[i] = information * working.emphasis[i]
+        working.information[i], working.weight[i] = information, weight * working.case_weight[i]
+    # Only what recurs may raise the bound.
+    working.dispersion = (squares - largest) / total if total > 0.0 else 0.0
     return standardised

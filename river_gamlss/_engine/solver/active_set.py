@@ -38,7 +38,7 @@ def _list_active(fit: Fit) -> None:
 
 
 @kernel
-def _add_outer(fit: Fit, keep: float, sign: float, vector: Array) -> None:
+def add_to_inverse(fit: Fit, keep: float, sign: float, vector: Array) -> None:
     add_outer(fit.inverse, fit.stride, keep, sign, vector, fit.active, fit.n_active, fit.width)
 
 
@@ -58,7 +58,7 @@ def admit(problem: Regression, fit: Fit, j: int, even_if_aliased: bool) -> bool:
     scale(projection, 1.0 / math.sqrt(pivot), projection, fit.width)
     fit.active[fit.n_active] = j
     fit.n_active += 1
-    _add_outer(fit, 1.0, 1.0, projection)
+    add_to_inverse(fit, 1.0, 1.0, projection)
     _list_active(fit)
     return True
 
@@ -68,7 +68,7 @@ def release(problem: Regression, fit: Fit, j: int) -> None:
     """Hold column j's coefficient where it is."""
     row = ahead(fit.inverse, j * fit.stride)
     scale(problem.change, 1.0 / math.sqrt(row[j]), row, fit.width)
-    _add_outer(fit, 1.0, -1.0, problem.change)
+    add_to_inverse(fit, 1.0, -1.0, problem.change)
     zero(row, fit.width)
     for r in range(fit.n_active):
         fit.inverse[fit.active[r] * fit.stride + j] = 0.0
@@ -121,7 +121,7 @@ def mend(problem: Regression, fit: Fit) -> None:
         error, row = _staleness(problem, fit, j), ahead(fit.inverse, j * fit.stride)
         if abs(error) > 0.75 * worst and error > -0.5 and problem.ridge[j] > 0.0:
             scale(problem.change, math.sqrt(abs(error) / ((1.0 + error) * row[j])), row, fit.width)
-            _add_outer(fit, 1.0, -math.copysign(1.0, error), problem.change)
+            add_to_inverse(fit, 1.0, -math.copysign(1.0, error), problem.change)
             allowed -= 1
             problem.work -= 1
 
@@ -148,8 +148,13 @@ def follow_row(problem: Regression, fit: Fit, centred_z: float) -> bool:
     if not -0.5 * retention < leverage < MAX_LEVERAGE:
         return False
     scale(fit.gain, 1.0 / math.sqrt(retention * (retention + leverage)), fit.gain, width)
-    _add_outer(fit, 1.0 / retention, -1.0, fit.gain)
-    # Columns only become aliased or constant gradually.
+    add_to_inverse(fit, 1.0 / retention, -1.0, fit.gain)
+    return True
+
+
+@kernel
+def stays_sound(problem: Regression, fit: Fit) -> bool:
+    """Checked now and then, since columns only become aliased or constant gradually."""
     return problem.updates % 8 != 0 or is_sound(problem, fit)
 
 

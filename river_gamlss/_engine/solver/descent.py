@@ -54,6 +54,24 @@ def effective_rows(problem: Regression) -> float:
 
 
 @kernel
+def typical_weight(problem: Regression) -> float:
+    """The own weight that counts as one row."""
+    return problem.row_square / problem.row_weight if problem.row_weight > 0.0 else 0.0
+
+
+@kernel
+def row_information(problem: Regression) -> float:
+    """The mean working weight for each unit of the rows' own weights."""
+    return problem.moments.weight / problem.level_weight if problem.level_weight > 0.0 else 0.0
+
+
+@kernel
+def usual_weight(problem: Regression) -> float:
+    """The working weight of one usual row."""
+    return row_information(problem) * typical_weight(problem)
+
+
+@kernel
 def measure_columns(problem: Regression) -> None:
     """Refresh what the penalty takes from the moments. Constant columns get a spread of 0."""
     moments, width, square = problem.moments, problem.width, problem.square
@@ -66,8 +84,10 @@ def measure_columns(problem: Regression) -> None:
     for j in range(0, width, LANES):
         value, mean = load(square, j), load(moments.mean, j)
         floor = splat(moments.weight) * fused(splat(ROUNDING) * mean, mean, splat(UNDERFLOW))
-        floor = fused(splat(least_rows), load(moments.peak, j), floor)
         value = if_above(value, floor, value, nothing)
+        if least_rows > 0.0:
+            lone = fused(splat(least_rows), load(moments.peak, j), load(problem.prior, j))
+            value = if_above(value, lone, value, nothing)
         store(square, j, value)
         store(problem.spread, j, root(value))
         if problem.selects:
@@ -104,8 +124,7 @@ def set_penalty(problem: Regression, fit: Fit) -> None:
         store(problem.threshold, j, l1 * weight * load(problem.spread, j))
         store(problem.ridge, j, fused(l2, weight, shrinkage) * load(problem.square, j))
     if problem.has_smooth:
-        row_weight = moments.weight / max(effective_rows(problem), 1.0)
-        blend(problem.ridge, 1.0, row_weight, problem.smoothing, problem.width)
+        blend(problem.ridge, 1.0, usual_weight(problem), problem.smoothing, problem.width)
 
 
 @kernel
@@ -120,6 +139,14 @@ def residual_squares(problem: Regression, fit: Fit) -> float:
     moments = problem.moments
     explained = dot(fit.beta, moments.cross, fit.width) + dot(fit.beta, fit.gradient, fit.width)
     return max(moments.square_z - explained, 1e-13 * moments.square_z, 1e-300)
+
+
+@kernel
+def dispersion(problem: Regression) -> float:
+    """The mean square of the scores in standard errors: 1 if the family is right, and no less."""
+    if problem.row_weight == 0.0:
+        return 1.0
+    return max(residual_squares(problem, problem.fit) / problem.row_weight, 1.0)
 
 
 @kernel

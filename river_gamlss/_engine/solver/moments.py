@@ -47,6 +47,7 @@ def add_row(problem: Regression, x: Array, z: float, weight: float) -> float:
     moments, retention, centred = problem.moments, problem.retention, problem.centred
     centred_z = _add_to_all_but_gram(moments, x, z, weight, retention, centred)
     width = moments.width
+    scale(problem.prior, retention, problem.prior, width)
     add_outer(moments.gram, moments.stride, retention, 1.0, centred, problem.all, width, width)
     return centred_z
 

@@ -6,7 +6,7 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
-from ..state import Fit, Regression
+from ..state import Array, Fit, Regression
 from .active_set import apply_inverse, rebuild, release_all
 from .algebra import dot, zero
 from .descent import effective_rows, refresh_gradient, residual_squares, set_penalty, solve
@@ -21,13 +21,25 @@ def solve_fully(problem: Regression, fit: Fit) -> bool:
 
 
 @kernel
-def degrees_of_freedom(problem: Regression, fit: Fit) -> float:
-    """The trace of the hat matrix without the intercept: for the LASSO, its active columns."""
-    freedom = float(fit.n_active)
+def _taken_by(precision: Array, fit: Fit) -> float:
+    """The part of the hat matrix's trace that a ridge of this precision takes from the rows."""
+    total = 0.0
     for r in range(fit.n_active):
         j = fit.active[r]
-        freedom -= problem.ridge[j] * fit.inverse[j * fit.stride + j]
-    return max(freedom, 0.0)
+        total += precision[j] * fit.inverse[j * fit.stride + j]
+    return total
+
+
+@kernel
+def degrees_of_freedom(problem: Regression, fit: Fit) -> float:
+    """The trace of the hat matrix without the intercept: for the LASSO, its active columns."""
+    return max(fit.n_active - _taken_by(problem.ridge, fit), 0.0)
+
+
+@kernel
+def _spent_freedom(problem: Regression, fit: Fit) -> float:
+    """A coefficient that the prior holds costs the rows nothing."""
+    return max(degrees_of_freedom(problem, fit) - _taken_by(problem.prior, fit), 0.0)
 
 
 @kernel
@@ -42,7 +54,7 @@ def _cost_per_term(problem: Regression, rows: float) -> float:
 @kernel
 def complexity(problem: Regression, fit: Fit) -> float:
     """The criterion's price for a fit, corrected for small samples as AICc is."""
-    rows, freedom = effective_rows(problem), degrees_of_freedom(problem, fit)
+    rows, freedom = effective_rows(problem), _spent_freedom(problem, fit)
     spare = rows - freedom - 1.0
     if spare <= 0.0 or (freedom > 0.0 and (freedom + 1.0) * problem.rows_per_term > rows):
         return math.inf
@@ -65,26 +77,26 @@ def criterion(problem: Regression, fit: Fit) -> float:
 
 @kernel
 def start_path(problem: Regression) -> None:
-    """Put the scout at the largest strength."""
-    scout = problem.scout
-    release_all(scout)
-    for j in range(scout.width):
-        scout.beta[j] = min(max(0.0, problem.lower[j]), problem.upper[j])
-    refresh_gradient(problem, scout)
-    scout.level, scout.fraction = 0, problem.top_fraction
+    """Put the candidate at the largest strength."""
+    candidate = problem.candidate
+    release_all(candidate)
+    for j in range(candidate.width):
+        candidate.beta[j] = min(max(0.0, problem.lower[j]), problem.upper[j])
+    refresh_gradient(problem, candidate)
+    candidate.level, candidate.fraction = 0, problem.top_fraction
 
 
 @kernel
 def descend_path(problem: Regression) -> bool:
-    """Give the scout the next smaller strength. False at the end of the path."""
-    scout = problem.scout
-    if scout.level + 1 >= problem.n_levels:
+    """Give the candidate the next smaller strength. False at the end of the path."""
+    candidate = problem.candidate
+    if candidate.level + 1 >= problem.n_levels:
         return False
-    scout.level += 1
-    scout.fraction *= problem.level_ratio
-    set_penalty(problem, scout)
+    candidate.level += 1
+    candidate.fraction *= problem.level_ratio
+    set_penalty(problem, candidate)
     if problem.l1_ratio < 1.0:
-        rebuild(problem, scout)
+        rebuild(problem, candidate)
     return True
 
 
@@ -96,7 +108,7 @@ def tune_smoothing(problem: Regression) -> None:
     rebuild(problem, fit)
     rows = effective_rows(problem)
     cost = _cost_per_term(problem, rows) * residual_squares(problem, fit) / max(rows, 1.0)
-    cost *= (rows / max(rows - degrees_of_freedom(problem, fit) - 1.0, 1.0)) ** 2
+    cost *= (rows / max(rows - _spent_freedom(problem, fit) - 1.0, 1.0)) ** 2
     first = 0
     while first < width:
         end = first + 1

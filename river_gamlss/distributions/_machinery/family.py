@@ -74,6 +74,8 @@ class Family(_base.Component):
 
     _derivatives: Any = None
     _names: tuple[str, ...] = ()
+    # The parameters that set the probability of a point mass.
+    _mass_parameters: tuple[str, ...] = ()
     _ranges: tuple[Range, ...] = ()
     # False spares a forecasting process the import, if the engine's three kernels do without.
     _learns_with_scipy = True

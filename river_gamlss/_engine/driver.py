@@ -1,0 +1,75 @@
+"""Feeding rows to the compiled engine, and doing what it stops for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._native.rows import FEATURES
+from . import calls, health, warmup
+from .core import Core
+from .state import ALARM, OFTEN_SET_ASIDE, OUTSIDE_KNOTS, REFIT, REFUSED, UNKNOWNS, UNWELL
+
+
+def learn_packed(
+    core: Core, rows: np.ndarray, count: int, forecasts: np.ndarray | None = None, lead: int = 0
+) -> list[str]:
+    """Learn the first `count` rows in order. Returns warnings."""
+    learn, messages, done = calls.compiled(calls.learn), [], 0
+    core.bind()
+    while done < count:
+        out = 0 if forecasts is None else forecasts[done:].ctypes.data
+        left = learn(core.model.address, rows[done:].ctypes.data, count - done, out, lead)
+        core.raise_callback_error()
+        if not left:
+            break
+        messages += attend(core, rows[count - left])
+        done = count - left + 1
+    return messages
+
+
+def was_refused(core: Core) -> bool:
+    return core.model.signal == REFUSED
+
+
+def attend(core: Core, row: np.ndarray) -> list[str]:
+    """Finish the packed row at which the engine stopped. Returns warnings."""
+    signal, before = core.model.signal, core.dump()
+    if signal & REFUSED:
+        raise ValueError("The data changed while the model was learning it.")
+    try:
+        messages = _answer(core, signal, row)
+    except BaseException:
+        # Ctrl-C must not leave a refit half done. A user's own code would only fail again.
+        core.take_over(before)
+        if not core.fallible:
+            _answer(core, signal, row)
+        raise
+    finally:
+        core.model.signal = 0
+    return messages
+
+
+def finish(core: Core) -> None:
+    """After an interrupt, in case it came between the engine's stop at `core.row` and `attend`."""
+    if core.model.signal and not was_refused(core):
+        attend(core, core.row)
+
+
+def _answer(core: Core, signal: int, row: np.ndarray) -> list[str]:
+    restarts, messages = core.model.n_restarts, []
+    if signal & UNKNOWNS:
+        core.mark_unknowns(row[None, FEATURES:])
+        return learn_packed(core, row[None], 1)
+    if signal & UNWELL:
+        messages += health.lasting_trouble(core)
+    if signal & OFTEN_SET_ASIDE:
+        messages.append(health.often_set_aside(core))
+    if signal & OUTSIDE_KNOTS:
+        messages += health.outside_knots(core)
+    if signal & REFIT:
+        warmup.refit(core)
+    if signal & ALARM:
+        warmup.answer_alarm(core)
+    if core.model.n_restarts > restarts:
+        messages += health.repeated_restarts(core)
+    return messages
