@@ -20,7 +20,7 @@ from .._native.pointers import (
     on_stack,
 )
 from .._native.rows import FEATURES, TARGET, WEIGHT
-from .columns import expand, gather, place
+from .columns import consult_levels, expand, gather, place
 from .irls.cycles import fit_rows
 from .irls.likelihood import level_off, linked
 from .safeguards.features import (
@@ -58,15 +58,16 @@ PATH_HEADER = 3
 @kernel
 def _forecast(model: Model, features: Array, out: Array, scratch: Array) -> None:
     columns, design = scratch, ahead(scratch, model.width)
+    consult_levels(model, features, 0.0, 0.0)
     expand(model, features, columns)
     factor = 1.0
     scale_eta = 0.0
     for k in range(model.n_parameters):
         parameter = model.parameters[k]
-        offset = gather(parameter, features, columns, design)
+        offset = gather(parameter, features, columns, design) + parameter.working.shift[0]
         eta = fitted_value(parameter.regression.moments, parameter.regression.fit.beta, design)
         if model.logpdf == 0:
-            out[0] = out[MAX_PARAMETERS] = eta
+            out[0] = out[MAX_PARAMETERS] = eta + offset
             return
         if k == 0:
             eta = level_off(model, eta)
@@ -119,6 +120,7 @@ def _admit(model: Model, row: Array) -> float:
         return 0.0
     ratio = overreach(model)
     if ratio > 1.0:
+        consult_levels(model, ahead(row, FEATURES), 0.0, 0.0)
         is_set_aside = is_contradicted(model, row)
         widen_spans(model, is_set_aside)
         if is_set_aside:
@@ -151,13 +153,16 @@ def learn(address: int, rows_address: int, count: int, forecasts_address: int, l
             _forecast(model, ahead(row, lead * size + FEATURES), out, scratch)
         weight = row[WEIGHT] if joint else _admit(model, row)
         if joint or weight > 0.0:
+            if not joint:
+                weight = consult_levels(model, ahead(row, FEATURES), row[TARGET], weight)
             place(model, ahead(row, FEATURES), row[TARGET], weight, i if joint else 0)
             if not joint:
                 observe_features(model, row[WEIGHT])
             if model.logpdf == 0:
                 problem, design = model.parameters[0].regression, model.parameters[0].working.design
                 count_row(problem, weight, problem.retention)
-                learn_row(problem, design, row[TARGET], weight)
+                shift = model.parameters[0].working.shift[0]
+                learn_row(problem, design, row[TARGET] - shift, weight)
             elif not joint or i == count - 1:
                 fit_rows(model)
                 for k in range(model.n_parameters):

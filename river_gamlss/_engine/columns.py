@@ -6,7 +6,7 @@ import math
 
 from .._native.compile import kernel
 from .._native.lanes import LANES
-from .._native.pointers import ahead
+from .._native.pointers import ahead, call_center
 from .._native.rows import LARGEST
 from .solver.algebra import blend, zero
 from .state import Array, Model, Parameter, Spline
@@ -58,13 +58,23 @@ def gather(parameter: Parameter, features: Array, columns: Array, design: Array)
 
 
 @kernel
+def consult_levels(model: Model, features: Array, target: float, weight: float) -> float:
+    """Set the row's shifts, and with a weight learn its levels. Returns the weight that is left."""
+    if model.levels == 0:
+        return weight
+    model.batch.target[0], model.batch.weight[0] = target, weight
+    return call_center(model.levels, (model.itself, features))
+
+
+@kernel
 def place(model: Model, features: Array, target: float, weight: float, i: int) -> None:
     """Make this the i-th of the rows being learned."""
     expand(model, features, model.columns)
     for k in range(model.n_parameters):
         working = model.parameters[k].working
         design = ahead(working.design, i * working.stride)
-        working.offset[i] = gather(model.parameters[k], features, model.columns, design)
+        offset = gather(model.parameters[k], features, model.columns, design)
+        working.offset[i] = offset + working.shift[i]
     model.least_target = min(model.least_target, target)
     model.greatest_target = max(model.greatest_target, target)
     model.batch.target[i], model.batch.weight[i] = target, weight

@@ -16,11 +16,13 @@ import numpy as np
 from .. import links
 from .._features.design import Design
 from .._features.inputs import in_fixed_order
+from .._features.terms import Term
 from .._native.lanes import LANES
 from .._native.records import Record
-from .._native.rows import FEATURES, LARGEST
+from .._native.rows import FEATURES, LARGEST, WEIGHT
 from ..solvers import Solver
 from . import calls, state
+from .levels import groups, tables
 from .settings import IRLS, Mode
 
 if TYPE_CHECKING:
@@ -100,6 +102,7 @@ class Core:
         model.predictor_margin = irls._guard("predictor_margin")
         model.restarts = int(irls._guard("restart", False))
         model.least_target, model.greatest_target = math.inf, -math.inf
+        model.itself = model.address
         model.reports_median = blueprint.reports_median
         if self.family is None:
             model.target_low, model.target_high = -LARGEST, LARGEST
@@ -111,6 +114,7 @@ class Core:
             model.marks_unknowns = irls.safeguards
             has_scale = len(names) > 1 and model.parameters[1].is_dimensionless
             model.widens = has_scale and irls.safeguards and irls.hold_out
+            model.sigma_is_unbounded = self.family._links[len(names) > 1].bounds[1] == math.inf
             order = dict.fromkeys([*(irls.order or ()), *names])
             model.order[: len(names)] = [names.index(name) for name in order]
         _assign(model.cycles, irls._cycles("row"))
@@ -119,6 +123,7 @@ class Core:
     def _new_parameter(self, k: int) -> state.Parameter:
         problem = state.Regression()
         problem.moments, problem.fit, problem.candidate = state.Moments(), state.Fit(), state.Fit()
+        problem.groups = []
         _assign(problem, self.blueprint.solvers[k]._settings())
         problem.retention = problem.level_retention = 1.0 - self.blueprint.forgets[k]
         problem.counts_frequencies = self.blueprint.counts_frequencies
@@ -159,6 +164,7 @@ class Core:
         problem.extent[:] = problem.prior[:] = problem.weak_prior[:] = problem.latest[:] = 0.0
         problem.searching = problem.search_wait = 0
         problem.smoothing = FIRST_SMOOTHING * (problem.smooth_group > 0)
+        groups.restart_variances(problem)
         parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
         parameter.margin = math.inf
 
@@ -213,6 +219,7 @@ class Core:
         model, design = self.model, self.design
         count = len(design.index)
         model.inputs.resize(count)
+        model.inputs.is_term = [type(name) is Term for name in design.index]
         model.recent.resize(FEATURES + count)
         # The spare lanes take what the last spline writes past its end.
         model.resize(design.n_spline_columns + count + LANES)
@@ -258,6 +265,7 @@ class Core:
             problem.fit.beta[j] = min(max(0.0, low), high)
             if problem.selects:
                 problem.candidate.beta[j] = problem.fit.beta[j]
+        groups.extend(problem, k, self.design, first)
         # The intercept may follow the last few rows, but slopes need their rows for each term.
         terms = min(len(columns), MOST_SELECTED_TERMS) if problem.selects else len(columns)
         if columns and problem.rows_per_term > 0.0:
@@ -266,6 +274,8 @@ class Core:
 
     def bind(self) -> None:
         """Give the engine the addresses of the family's and links' functions in this process."""
+        if self.design.terms and not self.model.levels:
+            self.model.levels = tables.consult().address
         if self._is_bound or self.family is None:
             return
         model, kernels = self.model, self.family._kernels()
@@ -313,9 +323,21 @@ class Core:
         self.raise_callback_error()
         return out
 
-    def fit_jointly(self, rows: np.ndarray, mode: Mode, is_bounded: bool = False) -> bool:
-        """Fit packed rows as a whole, in scratch space of their size. True if that converged."""
+    def fit_jointly(
+        self,
+        rows: np.ndarray,
+        mode: Mode,
+        is_bounded: bool = False,
+        levels: np.ndarray | None = None,
+    ) -> bool:
+        """Fit packed rows as a whole, in scratch space of their size. True if that converged.
+
+        `levels` is what `groups.replay` returned for them.
+        """
         self.bind()
+        if levels is not None:
+            rows = rows.copy()
+            rows[:, WEIGHT] = levels[:, 0]
         model, rows = self.model, np.ascontiguousarray(rows)
         selects = any(p.regression.selects and p.width for p in model.parameters)
         for_one_row = model.cycles, model.batch
@@ -326,8 +348,9 @@ class Core:
             if not is_bounded:
                 model.cycles.response_bound = math.inf
             model.cycles.is_new = model.inputs.weight == 0.0
-            for parameter in model.parameters:
+            for k, parameter in enumerate(model.parameters):
                 parameter.working = state.Working(parameter.width, len(rows))
+                parameter.working.shift = 0.0 if levels is None else levels[:, 1 + k]
                 parameter.working.stored = state.Moments(parameter.width)
                 parameter.margin = math.inf
                 if mode == "joint":
@@ -381,6 +404,7 @@ class Core:
             core._add_mark(int(position))
         core.add_features(features[len(core.design.index) :])
         model.recent.resize(model.recent.width, len(dumped["engine"]["recent"]["rows"]))
+        groups.make_room(model, dumped["engine"])
         model.fill(dumped["engine"])
         core.unmet = list(dumped["unmet"])
         if (

@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import reports
+from .._features import terms
+from .._features.terms import FIRST_ENTRY
 from .core import Core
+
+Levels = Mapping[Hashable, Mapping[Any, int]]
+
+
+class Table(NamedTuple):
+    """A group's entries, and last a level that has not been seen."""
+
+    slot: terms.Term
+    weights: np.ndarray
+    effects: np.ndarray
+    deviations: np.ndarray
 
 
 def range_of(core: Core, feature: Hashable) -> tuple[float, float]:
@@ -15,10 +28,48 @@ def range_of(core: Core, feature: Hashable) -> tuple[float, float]:
     return float(inputs.low[j]), float(inputs.high[j])
 
 
-def effect(core: Core, k: int, feature: Hashable, features: np.ndarray) -> np.ndarray:
-    """What one feature adds to the predictor, for rows of features."""
-    parameter = core.model.parameters[k]
-    problem = parameter.regression
-    own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
-    design = reports.design_of(core, k, features)[:, own]
-    return (design - problem.moments.mean[own]) @ problem.fit.beta[own]
+def tables(core: Core, k: int) -> Iterator[Table]:
+    problem = core.model.parameters[k].regression
+    if not problem.moments.weight > 0.0:
+        return
+    row_weight = problem.row_square / problem.row_weight
+    usual = row_weight * problem.moments.weight / problem.level_weight
+    for slot, group in zip(core.design.groups[k], problem.groups, strict=True):
+        weights = np.append(group.weight * problem.retention ** (group.clock - group.updated), 0.0)
+        ridge = usual * group.smoothing
+        effects = (weights * np.append(group.mean, 0.0) + ridge * group.centre) / (weights + ridge)
+        yield Table(slot, weights, effects, np.sqrt(row_weight / (weights + ridge)))
+
+
+def entries(core: Core, k: int, levels: Levels, what: str = "effects") -> dict[Hashable, float]:
+    """The effects, or the deviations, of the levels that have no column, named as columns are."""
+    found: dict[Hashable, float] = {}
+    for table in tables(core, k):
+        feature, values = table.slot.feature, getattr(table, what).tolist()
+        labels = terms.entry_labels(table.slot.group, levels.get(feature, ()))
+        for i, label in enumerate(labels):
+            if table.slot.group == terms.LEVEL or table.weights[i] > 0.0:
+                found[f"{feature}[{label}]"] = values[min(i, len(values) - 1)]
+    return found
+
+
+def entry_name(slot: terms.Term, code: float, levels: Levels) -> str:
+    labels, i = terms.entry_labels(slot.group, levels.get(slot.feature, ())), code - FIRST_ENTRY
+    return f"{slot.feature}[{labels[int(i)] if 0 <= i < len(labels) else 'unseen'}]"
+
+
+def table_effects(core: Core, k: int, features: np.ndarray) -> dict[terms.Term, np.ndarray]:
+    """What each table adds to the predictor, for rows of features."""
+    found = {}
+    for table in tables(core, k):
+        code = features[:, core.design.index[table.slot]]
+        is_entry = (code >= FIRST_ENTRY) & (code - FIRST_ENTRY < len(table.effects))
+        positions = np.where(is_entry, code - FIRST_ENTRY, -1).astype(int)
+        found[table.slot] = np.minimum(code, 1.0) * table.effects[positions]
+    return found
+
+
+def mean_table_effect(core: Core, k: int, feature: Hashable) -> float:
+    """Over the rows learned."""
+    total = sum(t.weights @ t.effects for t in tables(core, k) if t.slot.feature == feature)
+    return float(total and total / core.model.parameters[k].regression.moments.weight)

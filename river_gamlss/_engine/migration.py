@@ -34,5 +34,5 @@ def from_format_1(dumped: dict[str, Any]) -> dict[str, Any]:
 def _regression(old: dict[str, Any]) -> dict[str, Any]:
     new = {_RENAMED.get(name, name): value for name, value in old.items()}
     nothing = np.zeros_like(old["smoothing"])
-    new.update(level_weight=old["row_weight"], news=0.0)
+    new.update(level_weight=old["row_weight"], news=0.0, groups=[])
     return new | dict.fromkeys(("extent", "prior", "weak_prior", "latest"), nothing)

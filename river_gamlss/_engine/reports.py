@@ -10,23 +10,28 @@ from river.utils import pretty
 
 from .._features.design import Column
 from .._native.lanes import LANES
-from . import calls
+from . import calls, effects
 from .core import Core
 
 
 def columns_in_use(core: Core, k: int) -> dict[int, Column]:
-    """By position, without the columns that a spline with tied knots has no use for."""
+    """By position, without the columns that a spline with tied knots has no use for.
+
+    Nor has a category or a date any use for its own column, which is always 0.
+    """
     tables = dict(zip(core.design.spline_start, core.model.splines, strict=True))
     return {
         j: column
         for j, column in enumerate(core.design.columns[k])
-        if column.part is None or tables[column.feature].table[:, column.part].any()
+        if (column.part is None or tables[column.feature].table[:, column.part].any())
+        and (column.term or column.marks_unknown or column.feature not in core.design.terms)
     }
 
 
-def coefficients(core: Core, k: int) -> dict[Hashable, float]:
+def coefficients(core: Core, k: int, levels: effects.Levels) -> dict[Hashable, float]:
     beta = core.model.parameters[k].regression.fit.beta
-    return {column.name: float(beta[j]) + 0.0 for j, column in columns_in_use(core, k).items()}
+    found = {column.name: float(beta[j]) + 0.0 for j, column in columns_in_use(core, k).items()}
+    return found | effects.entries(core, k, levels)
 
 
 def intercept(core: Core, k: int) -> float:
@@ -56,21 +61,29 @@ def design_of(core: Core, k: int, features: np.ndarray) -> np.ndarray:
     return columns[:, core.model.parameters[k].source]
 
 
-def effect(core: Core, k: int, feature: Hashable, grid: np.ndarray) -> np.ndarray:
+def effect(core: Core, k: int, feature: Hashable, features: np.ndarray) -> np.ndarray:
+    """What one feature adds to the predictor, for rows of features."""
     problem = core.model.parameters[k].regression
     own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
-    features = np.zeros((len(grid), len(core.design.index)))
-    features[:, core.design.index[feature]] = grid
     design = design_of(core, k, features)[:, own]
-    return (design - problem.moments.mean[own]) @ problem.fit.beta[own]
+    in_tables = effects.table_effects(core, k, features)
+    total = sum(values for slot, values in in_tables.items() if slot.feature == feature)
+    total -= effects.mean_table_effect(core, k, feature)
+    return (design - problem.moments.mean[own]) @ problem.fit.beta[own] + total
 
 
-def contributions(core: Core, k: int, values: Sequence[float], decimals: int) -> str:
+def contributions(
+    core: Core, k: int, values: Sequence[float], levels: effects.Levels, decimals: int
+) -> str:
     parameter = core.model.parameters[k]
     features, beta = np.array([values]), parameter.regression.fit.beta
     row, design = core.expanded(features)[0], design_of(core, k, features)[0]
     terms = [("Intercept", 1.0, intercept(core, k))]
-    terms += [(str(c.name), design[j], beta[j]) for j, c in columns_in_use(core, k).items()]
+    columns = columns_in_use(core, k).items()
+    terms += [(str(c.name), design[j], beta[j]) for j, c in columns if design[j] or not c.term]
+    for slot, (value,) in effects.table_effects(core, k, features).items():
+        if code := features[0, core.design.index[slot]]:
+            terms.append((effects.entry_name(slot, code, levels), 1.0, value))
     if parameter.offset_source >= 0:
         terms.append((f"{core.design.offsets[k]} (offset)", row[parameter.offset_source], 1.0))
     terms.sort(key=lambda term: -abs(term[1] * term[2]))

@@ -64,6 +64,28 @@ class Fit(Record):
         self.active[: len(active)], self.n_active = active, len(active)
 
 
+class Group(Record):
+    """Random effects with one variance, and the table of those that are no columns."""
+
+    # The prior's precision, in usual rows, and its mean for the table's entries.
+    smoothing: float = real(saved=True)
+    centre: float = real(saved=True)
+    # By entry: its rows' working weight and mean, and the `clock` at which they were updated.
+    weight: Array = real("width", saved=True)
+    mean: Array = real("width", saved=True)
+    updated: Array = real("width", saved=True)
+    n_entries: int = whole(saved=True)
+    # The rows so far, now and when the variance was last estimated.
+    clock: float = real(saved=True)
+    tuned: float = real(saved=True)
+
+    # The feature that says which entry a row has, and `smoothing` before anything is known.
+    slot: int = whole()
+    first: float = real()
+    caution: float = real()
+    most: float = real()
+
+
 class Regression(Record):
     """One penalised least squares problem, and the search for its strength."""
 
@@ -90,6 +112,7 @@ class Regression(Record):
     updates: int = whole(saved=True)
     random_state: int = whole(saved=True)
     smoothing: Array = real("width", saved=True)
+    groups: list[Group] = several(Group, saved=True)
 
     # Of the slopes, and of the means, which need fewer rows and may forget faster.
     retention: float = real()
@@ -113,10 +136,11 @@ class Regression(Record):
     shuns_single_rows: int = whole()
     is_bounded: int = whole()
     has_smooth: int = whole()
+    n_groups: int = whole()
     lower: Array = real("width")
     upper: Array = real("width")
     penalty_weight: Array = real("width")
-    # Neighbouring columns with one positive number share a smoothing parameter.
+    # Neighbouring columns with one positive number share a smoothing parameter. ~g is group g.
     smooth_group: Array = whole("width")
     # 0, 1, 2...
     all: Array = whole("width")
@@ -140,6 +164,8 @@ class Working(Record):
 
     design: Array = real("height", "width")
     offset: Array = real("height")
+    # The part of the offset that comes from the tables of levels.
+    shift: Array = real("height")
     discount: Array = real("height")
     # What each row's deviance counts for: its own weight, discounted and tempered.
     case_weight: Array = real("height")
@@ -209,6 +235,8 @@ class Inputs(Record):
     weight: float = real(saved=True)
 
     current: Array = real("width")
+    # 1 for what stands for a level, and so is never far from its span.
+    is_term: Array = real("width")
 
 
 class Spline(Record):
@@ -296,6 +324,10 @@ class Model(Record):
     logpdf: int = whole()
     derivatives: int = whole()
     center: int = whole()
+    # The function that consults the tables of levels, or 0, and this record's own address for it.
+    levels: int = whole()
+    itself: int = whole()
+    sigma_is_unbounded: int = whole()
     reports_median: int = whole()
     target_low: float = real()
     target_high: float = real()

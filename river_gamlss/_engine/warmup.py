@@ -9,6 +9,7 @@ import numpy as np
 from .._native.rows import FEATURES, LARGEST, TARGET, WEIGHT
 from . import health
 from .core import Core, predictor_range
+from .levels import groups
 from .safeguards.features import FEWEST_FOR_A_SPAN
 from .settings import Mode
 
@@ -20,6 +21,9 @@ RESTART_GAIN = 0.5
 ALARM_REST = 400.0
 # After this many memories, the first rows are forgotten, and a refit has nothing to mend.
 MEMORIES = 4
+# A joint fit alternates with the tables of levels until their shifts move by less than this share
+# of their spread.
+MOST_PASSES, SETTLED_SHIFTS = 10, 0.02
 
 
 def learn_jointly(core: Core, rows: np.ndarray) -> list[str]:
@@ -39,13 +43,13 @@ def learn_jointly(core: Core, rows: np.ndarray) -> list[str]:
         core.mark_unknowns(rows[:, FEATURES:])
     if model.next_refit:
         kept = model.recent.rows[: model.recent.count]
-        has_converged = _fit_afresh(core, np.vstack([_within_reach(core, kept), rows]), "joint")
+        has_converged = _fit_batch(core, np.vstack([_within_reach(core, kept), rows]))
         overfitted = _without_optimum(core, len(kept) + len(rows), has_converged)
         if overfitted:
-            _fit_afresh(core, np.vstack([kept, rows]), "warm-up")
+            _fit_with_levels(core, np.vstack([kept, rows]), "warm-up")
         _plan_next_refit(core, np.vstack([kept, rows]))
     else:
-        has_converged = core.fit_jointly(rows, "joint")
+        has_converged = core.fit_jointly(rows, "joint", levels=_replay(core, rows))
         model.recent.count = 0
     for parameter in model.parameters:
         parameter.n_unconverged += not has_converged or bool(overfitted)
@@ -72,8 +76,38 @@ def _without_optimum(core: Core, count: int, has_converged: bool) -> list[str]:
 def refit(core: Core) -> None:
     """Fit the warm-up's rows anew, so that no early weight stays frozen in the moments."""
     rows = core.model.recent.rows[: core.model.recent.count]
-    _fit_afresh(core, rows, "warm-up")
+    _fit_with_levels(core, rows, "warm-up")
     _plan_next_refit(core, rows)
+
+
+def _fit_batch(core: Core, rows: np.ndarray) -> bool:
+    before = None
+    for _ in range(MOST_PASSES):
+        has_converged, levels = _fit_with_levels(core, rows, "joint")
+        if levels is None:
+            break
+        shifts = levels[:, 1:]
+        if before is not None and np.std(shifts - before) <= SETTLED_SHIFTS * np.std(shifts):
+            break
+        before = shifts
+    return has_converged
+
+
+def _fit_with_levels(core: Core, rows: np.ndarray, mode: Mode) -> tuple[bool, np.ndarray | None]:
+    """One round of backfitting: the tables on the last fit, a new fit, and the tables on that."""
+    groups.clear_tables(core.model)
+    has_converged = _fit_afresh(core, rows, mode, _replay(core, rows))
+    groups.clear_tables(core.model)
+    return has_converged, _replay(core, rows)
+
+
+def _replay(core: Core, rows: np.ndarray) -> np.ndarray | None:
+    if not (core.model.started and groups.have_entries_for(core.model, rows)):
+        return None
+    core.bind()
+    levels = groups.replay(core.model, rows)
+    core.raise_callback_error()
+    return levels
 
 
 def answer_alarm(core: Core) -> None:
@@ -84,7 +118,9 @@ def answer_alarm(core: Core) -> None:
     count = min(int(2 * model.evidence[sign]) - 4, recent.count, recent.height, RECENT_ROWS)
     rows = recent.rows[np.arange(recent.count - count, recent.count) % recent.height]
     if len(rows) >= FEWEST_FOR_A_SPAN and _gain_of_restart(core, rows) > RESTART_GAIN:
+        groups.clear_tables(model)
         _fit_afresh(core, rows, "warm-up")
+        _replay(core, rows)
         _plan_next_refit(core, rows)
         model.evidence[:] = 0.0
         model.n_restarts += 1
@@ -141,6 +177,11 @@ def _reach(core: Core, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.fmax(low - allowance, -math.inf), np.fmin(high + allowance, math.inf)
 
 
+def _measured(core: Core, features: np.ndarray) -> np.ndarray:
+    """With NaN for what stands for a level."""
+    return np.where(core.model.inputs.is_term, np.nan, features)
+
+
 def _overreach(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """As the engine's `overreach`, for each row."""
     with np.errstate(invalid="ignore"):
@@ -149,7 +190,8 @@ def _overreach(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndar
 
 def _within_reach(core: Core, rows: np.ndarray) -> np.ndarray:
     """For a fit without safeguards, which the rows learned with them should not spoil."""
-    values, rows = np.delete(rows, WEIGHT, axis=1), rows.copy()
+    values = np.column_stack([rows[:, TARGET], _measured(core, rows[:, FEATURES:])])
+    rows = rows.copy()
     rows[:, WEIGHT] /= _overreach(values, *_reach(core, values)) ** 2
     return rows
 
@@ -167,7 +209,7 @@ def _usual_targets(core: Core, targets: np.ndarray) -> np.ndarray:
     return np.where(targets > 0.0, np.maximum(targets, np.exp(low)), 0.0)
 
 
-def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode) -> bool:
+def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode, levels: np.ndarray | None = None) -> bool:
     """True if the fit converged."""
     model, family, design = core.model, core.family, core.design
     assert family is not None
@@ -176,7 +218,8 @@ def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode) -> bool:
     if mode == "warm-up":
         # Where nearly all targets are the same, there is no scale on which the others are far out.
         is_bounded = bool(np.isfinite(_reach(core, targets[:, None])).all())
-        targets, (low, high) = _usual_targets(core, targets), _reach(core, features)
+        targets = _usual_targets(core, targets)
+        low, high = _reach(core, _measured(core, features))
         rows = rows.copy()
         rows[:, WEIGHT] /= _overreach(features, low, high) ** 2
         features = np.clip(features, low, high)
@@ -205,7 +248,7 @@ def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode) -> bool:
     inputs = model.inputs
     inputs.mean[:] = inputs.known[:] = inputs.low[:] = inputs.high[:] = inputs.weight = 0.0
     model.deviance = model.loss_origin = 0.0
-    has_converged = core.fit_jointly(rows, mode, is_bounded)
+    has_converged = core.fit_jointly(rows, mode, is_bounded, levels)
     inputs.low, inputs.high = np.maximum(inputs.low, low), np.minimum(inputs.high, high)
     model.started = 1
     return has_converged

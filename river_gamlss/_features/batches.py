@@ -10,7 +10,7 @@ import numpy as np
 from .._native.rows import FEATURES, TARGET, WEIGHT
 from . import frames, terms
 from .design import Design
-from .encoder import Encoder, in_design_order
+from .encoder import Encoder, in_design_order, slot_value
 
 # Small enough to stay in the processor's cache, and to let Ctrl-C in between chunks.
 CHUNK_CELLS = 1 << 16
@@ -53,6 +53,8 @@ class Batch:
         for name, kind in self._kinds.items():
             rows = counted[~np.isnan(self._features[name][counted])]
             for group, numbers, weights in terms.shares(kind, self._features[name][rows]):
+                if len(rows):
+                    first_rows[terms.Term(name, group, None)] = int(rows[0])
                 has_share = np.broadcast_to(weights, rows.shape) > 0
                 found, firsts = np.unique(numbers[has_share], return_index=True)
                 for number, row in zip(found, rows[has_share][firsts].tolist(), strict=True):
@@ -83,8 +85,15 @@ class Batch:
         out[:, design.index[name]] = 0.0 * values + 0.0
         places = self._encoder.places(design, name)
         for group, numbers, weights in terms.shares(self._kinds[name], values):
-            for number, place in places.get(group, {}).items():
-                np.copyto(out[:, place], weights, where=numbers == number)
+            if group not in places:
+                continue
+            has_no_column = (numbers >= 0) & (numbers < terms.N_COLUMNS[group])
+            for number, place in places[group].items():
+                if number is not None:
+                    np.copyto(out[:, place], weights, where=numbers == number)
+                    has_no_column &= numbers != number
+            slot = np.where(has_no_column, weights, slot_value(group, numbers))
+            out[:, places[group][None]] += np.nan_to_num(slot)
 
     def series(self, values: np.ndarray) -> Any:
         return frames.series_like(self._X, values)

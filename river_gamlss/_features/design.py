@@ -48,6 +48,8 @@ class Design:
         self.takes_new = any(selection is None for selection in self.selections)
         self.index: dict[Hashable, int] = {}
         self.terms: dict[Hashable, list[Term]] = {}
+        # For each parameter, the slots of its groups of random effects.
+        self.groups: list[list[Term]] = [[] for _ in self.selections]
         self.columns: list[list[Column]] = [[] for _ in self.selections]
         self.spline_start: dict[Hashable, int] = {}
         self.n_spline_columns = 0
@@ -93,20 +95,24 @@ class Design:
         self.index = dict(list(self.index.items())[:count])
         for columns in self.columns:
             columns[:] = [c for c in columns if (c.term or c.feature) in self.index]
-        self.terms = {}
+        self.terms, self.groups = {}, [[] for _ in self.selections]
         self._list_terms(self.index)
 
     def _list_terms(self, names: Iterable[Hashable]) -> None:
         for name in names:
             if type(name) is Term:
                 self.terms.setdefault(name.feature, []).append(name)
+                for slots, selection in zip(self.groups, self.selections, strict=True):
+                    if name.level is None and (selection is None or name.feature in selection):
+                        slots.append(name)
 
     def source_of(self, feature: Hashable | None) -> int:
         return -1 if feature is None else self.n_spline_columns + self.index[feature]
 
     def _columns_of(self, feature: Hashable, position: int) -> list[Column]:
         if type(feature) is Term:
-            return [Column(feature.feature, self.n_spline_columns + position, term=feature)]
+            column = Column(feature.feature, self.n_spline_columns + position, term=feature)
+            return [] if feature.level is None else [column]
         if feature not in self.splines:
             return [Column(feature, self.n_spline_columns + position)]
         parts = range(self.splines[feature]._n_columns())

@@ -13,7 +13,7 @@ from .design import Design
 from .inputs import WholeLabel, in_fixed_order
 from .presence import Presence
 from .schema import News, Schema
-from .terms import EXPANDED, KNOTS, LEVEL, LEVEL_COLUMNS, Term
+from .terms import EXPANDED, FIRST_ENTRY, KNOTS, LEVEL, LEVEL_COLUMNS, N_COLUMNS, Term
 
 Reader = Callable[[Mapping[Any, Any]], Sequence[Any]]
 _LEVEL_TYPES = frozenset({str, int, WholeLabel})
@@ -35,6 +35,7 @@ class Encoder:
             if value == value:
                 row[name] = 0.0
                 for group, number, weight in terms.shares(kind, value):
+                    row[Term(name, group, None)] = slot_value(group, number)
                     if weight and (term := self.term(name, group, int(number), news)):
                         row[term] = weight
         return row, news
@@ -52,10 +53,11 @@ class Encoder:
         return kinds
 
     def term(self, name: Hashable, group: str, number: int, news: News) -> Term | None:
+        """A level's column, unless it belongs in the table."""
+        if not 0 <= number < N_COLUMNS[group]:
+            return None
         if group != LEVEL:
             return Term(name, group, KNOTS[group][number])
-        if not 0 <= number < LEVEL_COLUMNS:
-            return None
         levels = itertools.chain(self.schema.levels.get(name, ()), news.levels.get(name, ()))
         return Term(name, group, next(itertools.islice(levels, number, None)))
 
@@ -96,23 +98,30 @@ class Encoder:
                     if found is None or found != kind:
                         raise KeyError
                 if kind == values.CATEGORY:
-                    if codes[value] < LEVEL_COLUMNS:
-                        row[places[LEVEL][codes[value]]] = 1.0
+                    code = codes[value]
+                    if code < LEVEL_COLUMNS:
+                        row[places[LEVEL][code]] = 1.0
+                    else:
+                        row[places[LEVEL][None]] = FIRST_ENTRY + code - LEVEL_COLUMNS
                 elif kind == values.DURATION:
                     row[j] = value
                 else:
                     for group, number, weight in terms.shares(kind, value):
-                        if weight:
+                        if not N_COLUMNS[group]:
+                            row[places[group][None]] = FIRST_ENTRY + number
+                        elif weight:
                             row[places[group][number]] = weight
             return row
 
         return read
 
-    def places(self, design: Design, name: Hashable) -> dict[str, dict[int, int]]:
-        """By group and number, where in the row each of a feature's levels is."""
-        places: dict[str, dict[int, int]] = {}
+    def places(self, design: Design, name: Hashable) -> dict[str, dict[Any, int]]:
+        """By group, where in the row each numbered level is, and under None the group's slot."""
+        places: dict[str, dict[Any, int]] = {}
         for term in design.terms.get(name, ()):
-            if term.group == LEVEL:
+            if term.level is None:
+                number = None
+            elif term.group == LEVEL:
                 number = self.schema.levels[name][term.level]
             else:
                 number = KNOTS[term.group].index(term.level)
@@ -137,6 +146,21 @@ def placed(row: Mapping[Hashable, float], design: Design) -> tuple[list[float], 
         else:
             new.append(name)
     return numbers, new and in_design_order(new)
+
+
+def for_forecast(row: Mapping[Hashable, float], design: Design) -> list[float]:
+    """A level that has no column yet is one that was never seen."""
+    numbers, new = placed(row, design)
+    for name in new:
+        if type(name) is Term and name.slot in design.index:
+            numbers[design.index[name.slot]] += row[name]
+    return numbers
+
+
+def slot_value(group: str, number: Any) -> Any:
+    """For a level's number, or an array of them. One that is not kept counts as never seen."""
+    entry = number - N_COLUMNS[group]
+    return (entry >= 0) * (FIRST_ENTRY + entry) + (number < 0)
 
 
 def in_design_order(names: list[Hashable]) -> list[Hashable]:

@@ -6,7 +6,7 @@ straight lines between them, and one for each hour of the week.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 from . import calendar
@@ -17,8 +17,12 @@ EXPANDED = frozenset({CATEGORY, TIME, TIME_OF_DAY})
 LEVEL_COLUMNS = 32
 # One value adds no more columns than this.
 MOST_NEW_TERMS = 8
+# A group's slot in a row holds this plus the level's entry in the group's table. Up to 1, it holds
+# the share that the row has in levels that were never seen.
+FIRST_ENTRY = 2.0
 
 LEVEL, HOUR, WEEKDAY, MONTH = "level", "time of day", "weekday", "time of year"
+WEEK_HOUR = "hour of the week"
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _MONTHS = "January February March April May June July August September October November December"
 KNOTS = {
@@ -26,6 +30,9 @@ KNOTS = {
     WEEKDAY: _WEEKDAYS.split(),
     MONTH: _MONTHS.split(),
 }
+# How many levels of each group are columns, and the tables whose size is known beforehand.
+N_COLUMNS = {LEVEL: LEVEL_COLUMNS, WEEK_HOUR: 0} | {name: len(at) for name, at in KNOTS.items()}
+FIRST_SIZES = {WEEK_HOUR: 7 * 24}
 
 
 class Term(NamedTuple):
@@ -34,7 +41,19 @@ class Term(NamedTuple):
     feature: Hashable
     # The effects of one group share a variance.
     group: str
+    # None for the group's slot, which is no column.
     level: Any
+
+    @property
+    def slot(self) -> Term:
+        return Term(self.feature, self.group, None)
+
+
+def entry_labels(group: str, levels: Iterable[Any]) -> list[Any]:
+    """The levels in a group's table, given all the levels of the feature if it is a category."""
+    if group == WEEK_HOUR:
+        return [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in KNOTS[HOUR]]
+    return list(levels)[LEVEL_COLUMNS:]
 
 
 def positions(kind: str, value: Any) -> list[tuple[str, Any]]:
@@ -44,7 +63,8 @@ def positions(kind: str, value: Any) -> list[tuple[str, Any]]:
     hour = calendar.hour(value)
     if kind == TIME_OF_DAY:
         return [(HOUR, hour)]
-    return [(HOUR, hour), (WEEKDAY, calendar.weekday(value)), (MONTH, calendar.month(value))]
+    day, month = calendar.weekday(value), calendar.month(value)
+    return [(HOUR, hour), (WEEKDAY, day), (MONTH, month), (WEEK_HOUR, 24.0 * day + hour // 1.0)]
 
 
 def shares(kind: str, value: Any) -> list[tuple[str, Any, Any]]:

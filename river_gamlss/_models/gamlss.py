@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments
-from .._engine import effects, reports
 from .._engine import health as _health
+from .._engine import reports
 from .._engine.calls import FORECAST_SIZE
 from .._engine.core import Blueprint
 from .._engine.settings import IRLS
@@ -232,7 +232,7 @@ class GAMLSSRegressor(StreamingRegressor):
         """By parameter and feature, in the features' own units. A spline's are "x[0]", "x[1]"..."""
         with self._lock:
             names = enumerate(self.distribution._names)
-            return {name: reports.coefficients(self._core, k) for k, name in names}
+            return {name: reports.coefficients(self._core, k, self._levels) for k, name in names}
 
     @property
     def intercepts(self) -> dict[str, float]:
@@ -273,13 +273,20 @@ class GAMLSSRegressor(StreamingRegressor):
         with self._lock:
             if all(column.feature != feature for column in self._core.design.columns[k]):
                 raise ValueError(f"{feature!r} is not among the features of {parameter}.")
-            if self._encoder.schema.kinds.get(feature, NUMBER) != NUMBER:
-                cells, shape = frames.cells_in(grid)
-                rows = np.array([self._examine({feature: cell}) for cell in cells])
-                rows = rows.reshape(len(cells), len(self._core.design.index))
-                return effects.effect(self._core, k, feature, rows).reshape(shape)
-            values = np.asarray(grid, dtype=float)
-            return reports.effect(self._core, k, feature, values.ravel()).reshape(values.shape)
+            rows, shape = self._rows_along(feature, grid)
+            return reports.effect(self._core, k, feature, rows).reshape(shape)
+
+    def _rows_along(self, feature: Hashable, grid: Any) -> tuple[np.ndarray, tuple[int, ...]]:
+        """The engine's features where one of the user's takes each value, and the grid's shape."""
+        index = self._core.design.index
+        if self._encoder.schema.kinds.get(feature, NUMBER) != NUMBER:
+            cells, shape = frames.cells_in(grid)
+            rows = np.array([self._examine({feature: cell}) for cell in cells])
+            return rows.reshape(len(cells), len(index)), shape
+        values = np.asarray(grid, dtype=float)
+        rows = np.zeros((values.size, len(index)))
+        rows[:, index[feature]] = values.ravel()
+        return rows, values.shape
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """For each parameter, its value and a table of what each feature adds to its predictor."""
@@ -288,7 +295,7 @@ class GAMLSSRegressor(StreamingRegressor):
             values, theta = self._examine(x), self._predict_row(x)
             return "\n\n".join(
                 f"{name} = {theta[k]:.{decimals}f}, through {family._links[k]!r}\n"
-                + reports.contributions(self._core, k, values, decimals)
+                + reports.contributions(self._core, k, values, self._levels, decimals)
                 for k, name in enumerate(family._names)
             )
 

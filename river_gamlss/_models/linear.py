@@ -91,7 +91,7 @@ class LinearRegressor(StreamingRegressor):
     def coefficients(self) -> dict[Hashable, float]:
         """By feature, in the features' own units."""
         with self._lock:
-            return reports.coefficients(self._core, 0)
+            return reports.coefficients(self._core, 0, self._levels)
 
     @property
     def intercept(self) -> float:
@@ -106,4 +106,4 @@ class LinearRegressor(StreamingRegressor):
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of what each feature adds to the prediction."""
         with self._lock:
-            return reports.contributions(self._core, 0, self._examine(x), decimals)
+            return reports.contributions(self._core, 0, self._examine(x), self._levels, decimals)

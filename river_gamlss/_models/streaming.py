@@ -14,9 +14,10 @@ from river import base
 from .._base import Component, new_lock
 from .._engine import calls, driver, health, migration, warmup
 from .._engine.core import Blueprint, Core
+from .._engine.levels import groups
 from .._features import frames, inputs, values
 from .._features.batches import Batch
-from .._features.encoder import Encoder, placed
+from .._features.encoder import Encoder, for_forecast, placed
 from .._features.schema import News
 from .._features.terms import MOST_NEW_TERMS, Term
 from .._native.rows import LARGEST, WEIGHT
@@ -125,8 +126,17 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             core.meet(keys)
         messages = self._lost_columns(keys, new)
         messages += telling.untold(encoder.schema.adopt(news), self._told)
+        self._reserve(news.levels)
         encoder.presence.learn(keys, core.design.index, core.model.n_rows)
         return messages
+
+    @property
+    def _levels(self) -> dict[Hashable, dict[Any, int]]:
+        return self._encoder.schema.levels
+
+    def _reserve(self, features: Collection[Hashable]) -> None:
+        for name in features:
+            groups.reserve(self._core.model, self._core.design, name, len(self._levels[name]))
 
     def _choose_reader(self) -> None:
         self._core.read = self._encoder.reader(self._core.design) or self._core.read
@@ -150,7 +160,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _examine(self, x: Mapping[Any, Any]) -> list[float]:
         """The numbers that the engine gets for a row that is not being learned."""
         design = self._core.design
-        return placed(self._encoder.read(x, design)[0], design)[0]
+        return for_forecast(self._encoder.read(x, design)[0], design)
 
     def _lost_columns(
         self, keys: Collection[Hashable], new: Collection[Hashable] = ()
@@ -243,6 +253,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 messages += self._admit(arrivals[first], batch.keys, batch.news)
             else:
                 core.add_features(arrivals[first])
+                self._reserve(batch.news.levels)
             # The first row's forecast has been made, and the last rows have none to make.
             ahead = first + 1
             behind = ahead if forecasts is None else min(max(count - lead, ahead), last)

@@ -6,6 +6,7 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
+from ..levels.variances import random_penalty
 from ..solver.active_set import copy_fit, rebuild
 from ..solver.algebra import add_product, blend, dot, scale, subtract, zero
 from ..solver.descent import effective_rows, measure_columns, refresh_gradient, set_penalty
@@ -95,6 +96,7 @@ def _search_path(model: Model, k: int) -> None:
             set_thetas(model, k)
             set_losses(model)
             value = deviance(model, k) + past_deviance(parameter, candidate.beta, working.eta[0])
+            value += random_penalty(problem, candidate)
             value *= effective_rows(problem) / problem.row_weight
             value += complexity(problem, candidate)
         else:

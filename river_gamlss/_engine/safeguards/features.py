@@ -78,6 +78,7 @@ def overreach(model: Model) -> float:
         low, high = load(inputs.low, j), load(inputs.high, j)
         distance = with_sign(load(inputs.current, j) - half * (low + high), half)
         ratio = if_above(high, low, distance / (reach * (high - low)), most)
+        ratio = if_above(load(inputs.is_term, j), half, most, ratio)
         most = if_above(ratio, most, ratio, most)
     return greatest(most)
 
@@ -85,7 +86,8 @@ def overreach(model: Model) -> float:
 @kernel
 def _within_reach(model: Model, j: int, value: float) -> float:
     low, high = model.inputs.low[j], model.inputs.high[j]
-    allowance = model.feature_reach * (high - low) if high > low else math.inf
+    has_span = high > low and not model.inputs.is_term[j]
+    allowance = model.feature_reach * (high - low) if has_span else math.inf
     return min(max(value, low - allowance), high + allowance) if value == value else value
 
 

@@ -66,7 +66,8 @@ def novelty(problem: Regression, x: Array, limit: float) -> float:
             square = moments.gram[j * moments.stride + j]
             varies = distance > 1e-20 * x[j] * x[j]
             if distance > typical * square and varies and not fit.is_active[j]:
-                added += distance / square
+                prior = problem.smoothing[j] / typical if problem.smooth_group[j] < 0 else 0.0
+                added += distance / (square + prior)
     return min(added, limit * typical) if added > 0.0 else 0.0
 
 

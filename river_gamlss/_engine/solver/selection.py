@@ -6,6 +6,7 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
+from ..levels.variances import random_freedom, random_penalty, tune_variances
 from ..state import Array, Fit, Regression
 from .active_set import apply_inverse, rebuild, release_all
 from .algebra import dot, zero
@@ -54,7 +55,8 @@ def _cost_per_term(problem: Regression, rows: float) -> float:
 @kernel
 def complexity(problem: Regression, fit: Fit) -> float:
     """The criterion's price for a fit, corrected for small samples as AICc is."""
-    rows, freedom = effective_rows(problem), _spent_freedom(problem, fit)
+    rows = effective_rows(problem)
+    freedom = max(_spent_freedom(problem, fit) - random_freedom(problem, fit), 0.0)
     spare = rows - freedom - 1.0
     if spare <= 0.0 or (freedom > 0.0 and (freedom + 1.0) * problem.rows_per_term > rows):
         return math.inf
@@ -65,6 +67,7 @@ def complexity(problem: Regression, fit: Fit) -> float:
 def misfit(problem: Regression, fit: Fit) -> float:
     """From the moments alone, whose weighted RSS is the deviance to second order."""
     rows, squares = effective_rows(problem), residual_squares(problem, fit)
+    squares += random_penalty(problem, fit)
     if problem.selects_globally:
         return squares * rows / problem.row_weight
     return rows * math.log(squares / max(problem.moments.square_z, squares))
@@ -132,6 +135,7 @@ def tune_smoothing(problem: Regression) -> None:
             for j in range(first, end):
                 problem.smoothing[j] = smoothing
         first = end
+    tune_variances(problem, degrees_of_freedom(problem, fit))
     set_penalty(problem, fit)
     rebuild(problem, fit)
     solve_fully(problem, fit)

@@ -1,0 +1,206 @@
+"""What the tables add to a row's predictors, and how a row updates them.
+
+This is assumed-density filtering with independent entries. A row's levels shift the predictors by
+their posterior means, and what is still unknown of the location's levels widens the scale, in
+learning as in forecasting. It is compiled on its own, so a model without levels never waits for it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+
+from ..._features.terms import FIRST_ENTRY
+from ..._native.compile import c_function, entry_point, kernel
+from ..._native.pointers import ahead, call_center, call_derivatives, floats_at, model_at, on_stack
+from ..._native.rows import FEATURES, TARGET, WEIGHT
+from ..columns import consult_levels, place
+from ..irls.likelihood import set_theta
+from ..solver.descent import dispersion, typical_weight, usual_weight
+from ..solver.moments import fitted_value
+from ..state import MAX_PARAMETERS, Array, Group, Model, Regression
+from .variances import entry_weight
+
+MOST_STEPS = 12
+# The step on the scale's predictor by which a derivative is taken, and the longest one to take.
+NUDGE, LONGEST_STEP = 1e-3, 2.0
+# A variance that is within this share of its goal is near enough.
+NEAR = 1e-3
+
+
+@kernel
+def _entry(group: Group, features: Array) -> int:
+    """The row's entry, or -1."""
+    i = features[group.slot] - FIRST_ENTRY
+    return int(i) if 0.0 <= i < group.width else -1
+
+
+@kernel
+def _posterior(problem: Regression, group: Group, features: Array) -> tuple[float, float]:
+    """The effect of the row's level, and its variance as the inverse of a working weight."""
+    ridge, i = usual_weight(problem) * group.smoothing, _entry(group, features)
+    if not ridge > 0.0:
+        return 0.0, 0.0
+    if i < 0:
+        unseen = min(features[group.slot], 1.0)
+        return unseen * group.centre, unseen * unseen / ridge
+    weight = entry_weight(problem, group, i)
+    return (weight * group.mean[i] + ridge * group.centre) / (weight + ridge), 1.0 / (
+        weight + ridge
+    )
+
+
+@kernel
+def _score(model: Model, k: int, y: float) -> tuple[float, float]:
+    """The score and the information of predictor k."""
+    pair, slope = model.pair, model.parameters[k].working.slope[0]
+    call_derivatives(model.derivatives, (k, y, model.batch.theta, pair))
+    return pair[0] * slope, pair[1] * slope * slope
+
+
+@kernel
+def _move(model: Model, k: int, offset: float) -> None:
+    working = model.parameters[k].working
+    working.offset[0] = offset
+    set_theta(model, k, 0, working.eta[0])
+
+
+@kernel
+def _widen(model: Model, variance: float) -> bool:
+    """Shift sigma until the location's error has this much more variance, if sigma can do that."""
+    scale, theta = model.parameters[1], model.batch.theta
+    y = call_center(model.center, (0, theta))
+    y = y if math.isfinite(y) else theta[0]
+    y = math.ceil(y) if model.target_whole else y
+    start, shift, goal = scale.working.offset[0], 0.0, 0.0
+    for step in range(MOST_STEPS):
+        information = _score(model, 0, y)[1]
+        goal = goal if step else information / (1.0 + variance * information)
+        gap = math.log(information / goal)
+        if abs(gap) < NEAR:
+            scale.working.shift[0] += shift
+            return True
+        _move(model, 1, start + shift + NUDGE)
+        elasticity = math.log(information / _score(model, 0, y)[1]) / NUDGE
+        # The probability of a point mass also lowers the information, but only ever less steeply.
+        is_scale = model.sigma_is_unbounded or abs(elasticity) > 0.9
+        if not (is_scale and math.isfinite(gap / elasticity)):
+            break
+        shift += min(max(gap / elasticity, -LONGEST_STEP), LONGEST_STEP)
+        _move(model, 1, start + shift)
+    _move(model, 1, start)
+    return False
+
+
+@kernel
+def _innovation(model: Model, k: int, variance: float) -> tuple[float, float]:
+    """The row's working residual and weight, at the posterior mode of the sum of its levels."""
+    parameter, y, row_weight = model.parameters[k], model.batch.target[0], model.batch.weight[0]
+    working = parameter.working
+    start = working.offset[0]
+    if model.logpdf == 0:
+        return y - working.eta[0] - start, row_weight
+    bound = model.cycles.response_bound * math.sqrt(dispersion(parameter.regression))
+    longest = 1.0 if parameter.is_dimensionless or k > 0 else math.inf
+    shift = change = pull = weight = 0.0
+    for step in range(MOST_STEPS):
+        score, information = _score(model, k, y)
+        if not (0.0 < information < 1e150 and math.isfinite(score)):
+            break
+        weight = information * row_weight
+        pull = weight * variance / (1.0 + weight * variance)
+        # Under heavy tails, the score of a far level would hardly lead to it.
+        is_first_guess = step == 0 and parameter.is_direct and pull > 0.25
+        residual = y - model.batch.theta[0] if is_first_guess else shift + score / information
+        limit = bound * math.sqrt((1.0 + weight * variance) / information)
+        wanted = pull * min(max(residual, -limit), limit) - shift
+        longest = min(longest, 0.5 * abs(change)) if wanted * change < 0.0 and k > 0 else longest
+        change = min(max(wanted, -longest), longest)
+        shift += change
+        if change == wanted and change * change * information < 0.01:
+            break
+        _move(model, k, start + shift)
+    if working.offset[0] != start:
+        _move(model, k, start)
+    return (shift / pull, weight) if pull > 0.0 else (0.0, 0.0)
+
+
+@kernel
+def _learn(model: Model, k: int, features: Array, variance: float) -> None:
+    problem = model.parameters[k].regression
+    residual, row_weight = _innovation(model, k, variance) if variance > 0.0 else (0.0, 0.0)
+    for g in range(problem.n_groups):
+        group = problem.groups[g]
+        i = _entry(group, features)
+        if i >= 0 and row_weight > 0.0:
+            effect, own = _posterior(problem, group, features)
+            # To one level, what is unknown of the row's others is noise.
+            weight = row_weight / (1.0 + row_weight * max(variance - own, 0.0))
+            group.weight[i] = entry_weight(problem, group, i) + weight
+            group.mean[i] += (effect + residual - group.mean[i]) * (weight / group.weight[i])
+            group.updated[i], group.n_entries = group.clock, max(group.n_entries, i + 1)
+
+
+def _consult(address: int, features: Array) -> float:
+    """Set each `working.shift`, and learn the row in `model.batch` if it has weight.
+
+    Returns the weight with which the regressions are to learn it.
+    """
+    model, variances = model_at(address), on_stack(MAX_PARAMETERS)
+    weight, total = model.batch.weight[0], 0.0
+    for k in range(model.n_parameters):
+        parameter = model.parameters[k]
+        problem = parameter.regression
+        parameter.working.shift[0] = variances[k] = 0.0
+        for g in range(problem.n_groups):
+            problem.groups[g].clock += weight > 0.0
+            effect, variance = _posterior(problem, problem.groups[g], features)
+            parameter.working.shift[0] += effect
+            variances[k] += variance
+        total += variances[k]
+    if total == 0.0:
+        return weight
+
+    place(model, features, model.batch.target[0], weight, 0)
+    for k in range(model.n_parameters):
+        problem, working = model.parameters[k].regression, model.parameters[k].working
+        working.eta[0] = fitted_value(problem.moments, problem.fit.beta, working.design)
+        if model.logpdf != 0:
+            set_theta(model, k, 0, working.eta[0])
+    is_widened = False
+    for k in range(model.n_parameters):
+        if weight > 0.0:
+            _learn(model, k, features, variances[k])
+        if k == 0 and model.n_parameters > 1 and variances[0] > 0.0:
+            is_widened = _widen(
+                model, variances[0] * typical_weight(model.parameters[0].regression)
+            )
+    if is_widened or weight == 0.0:
+        return weight
+    information = _score(model, 0, model.batch.target[0])[1] if model.logpdf != 0 else 1.0
+    return weight / (1.0 + weight * information * variances[0]) if information < 1e150 else weight
+
+
+def _replay(address: int, rows_address: int, count: int, out_address: int) -> None:
+    """Teach the tables packed rows. For each, write its weight and then its shifts."""
+    model = model_at(address)
+    for i in range(count):
+        row = ahead(floats_at(rows_address), i * (FEATURES + model.inputs.width))
+        out = ahead(floats_at(out_address), i * (1 + model.n_parameters))
+        out[0] = consult_levels(model, ahead(row, FEATURES), row[TARGET], row[WEIGHT])
+        for k in range(model.n_parameters):
+            out[1 + k] = model.parameters[k].working.shift[0]
+
+
+@functools.cache
+def consult() -> Any:
+    return c_function(_consult, types.float64(types.int64, types.CPointer(types.float64)))
+
+
+@functools.cache
+def replay() -> Callable[..., Any]:
+    return entry_point(_replay, (types.int64,) * 4, nogil=True)

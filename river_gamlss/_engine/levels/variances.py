@@ -1,0 +1,83 @@
+"""Estimating each group's variance by restricted maximum likelihood.
+
+Each call is one step of the fixed point of Schall (Biometrika, 1991): the variance is the sum of
+the squared effects over their degrees of freedom.
+"""
+
+from __future__ import annotations
+
+from ..._native.compile import kernel
+from ..solver.descent import effective_rows, residual_squares, usual_weight
+from ..state import Fit, Group, Regression
+
+LEAST_SMOOTHING = 1e-4
+MOST_RISE, MOST_FALL = 4.0, 100.0
+# A table is read through no more often than this many entries a row.
+ENTRIES_A_ROW = 16
+
+
+@kernel
+def entry_weight(problem: Regression, group: Group, i: int) -> float:
+    """Entries are discounted when they are read, since no row can visit them all."""
+    if problem.retention == 1.0:
+        return group.weight[i]
+    return group.weight[i] * problem.retention ** (group.clock - group.updated[i])
+
+
+@kernel
+def random_penalty(problem: Regression, fit: Fit) -> float:
+    """Added to the residual squares, this gives those of the likelihood without random effects.
+
+    Features are selected by that likelihood, in which levels take no degrees of freedom.
+    """
+    total = 0.0
+    for j in range(fit.width if problem.n_groups else 0):
+        if problem.smooth_group[j] < 0:
+            total += problem.ridge[j] * fit.beta[j] * fit.beta[j]
+    return total
+
+
+@kernel
+def random_freedom(problem: Regression, fit: Fit) -> float:
+    total = 0.0
+    for j in range(fit.width if problem.n_groups else 0):
+        if problem.smooth_group[j] < 0 and fit.is_active[j]:
+            total += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
+    return total
+
+
+@kernel
+def tune_variances(problem: Regression, freedom: float) -> None:
+    """For a fit at its optimum, which has `freedom` degrees of freedom."""
+    fit, rows, usual = problem.fit, effective_rows(problem), usual_weight(problem)
+    if not usual > 0.0:
+        return
+    dispersion = residual_squares(problem, fit) / max(rows - freedom - 1.0, 1.0)
+    for g in range(problem.n_groups):
+        group = problem.groups[g]
+        if 0.0 < ENTRIES_A_ROW * (group.clock - group.tuned) < group.n_entries:
+            continue
+        group.tuned, ridge = group.clock, usual * group.smoothing
+        squares = terms = n_columns = 0.0
+        for j in range(fit.width):
+            if problem.smooth_group[j] == ~g and fit.is_active[j]:
+                n_columns += 1.0
+                squares += fit.beta[j] * fit.beta[j]
+                terms += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
+        shares = total = 0.0
+        for i in range(group.n_entries):
+            weight = entry_weight(problem, group, i)
+            share = weight / (weight + ridge)
+            shares, total = shares + share, total + share * group.mean[i]
+            squares += (share * (group.mean[i] - group.centre)) ** 2
+        # The intercept is the mean of the columns' levels, and is worth as many entries.
+        group.centre, terms = total / (shares + max(n_columns, 1.0)), terms + shares
+        if terms > 1e-9:
+            smoothing = group.caution * dispersion * terms / (usual * max(squares, 1e-300))
+            smoothing = max(smoothing, group.smoothing / MOST_FALL, LEAST_SMOOTHING)
+            group.smoothing = min(
+                smoothing, MOST_RISE * group.smoothing, max(group.most * rows, group.first)
+            )
+        for j in range(fit.width):
+            if problem.smooth_group[j] == ~g:
+                problem.smoothing[j] = group.smoothing
