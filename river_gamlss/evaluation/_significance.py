@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .. import _arguments
+
 __all__ = ["Significance", "diebold_mariano", "kupiec"]
 
 
@@ -25,6 +27,7 @@ def diebold_mariano(
     scores_b: ArrayLike,
     *,
     lags: int | None = None,
+    horizon: int | None = None,
     alternative: Literal["two-sided", "less", "greater"] = "two-sided",
 ) -> Significance:
     """Test whether two forecasters have the same expected score (Diebold and Mariano, 1995).
@@ -40,7 +43,12 @@ def diebold_mariano(
         24 hours, is summed to one score a row, since forecasts issued together err together.
     lags
         How many autocovariances count, with Bartlett's weights. The default for n periods is
-        floor(4 (n / 100) ** (2 / 9)). Use at least h - 1 for forecasts h periods ahead.
+        floor(4 (n / 100) ** (2 / 9)).
+    horizon
+        In place of `lags`, for forecasts made this many periods ahead, whose scores overlap. The
+        first horizon - 1 autocovariances then count in full, and the statistic is corrected and
+        compared with Student's t as Harvey, Leybourne and Newbold (1997) propose. Bartlett's
+        weights discount the overlap, and would find a difference too often.
     alternative
         `"less"` tests whether A scores lower than B, and `"greater"` whether it scores higher.
 
@@ -66,16 +74,24 @@ def diebold_mariano(
             f"2 periods; got {a.shape} and {b.shape}."
         )
     n = len(a)
-    if lags is None:
+    if horizon is not None:
+        if lags is not None:
+            raise ValueError("Give lags or horizon, not both.")
+        _arguments.integer("horizon", horizon, 1, n // 2)
+        lags = horizon - 1
+    elif lags is None:
         lags = math.floor(4 * (n / 100) ** (2 / 9))
     elif not isinstance(lags, int | np.integer) or not 0 <= lags < n:
         raise ValueError(f"lags must be a whole number from 0 to {n - 1}, not {lags!r}.")
 
     differences = (a - b).reshape(n, -1).sum(axis=1)
-    statistic = _studentised_mean(differences, lags)
+    statistic = _studentised_mean(differences, lags, is_flat=horizon is not None)
+    if horizon is not None:
+        statistic *= math.sqrt((n - horizon) * (n - horizon + 1)) / n
     tail = {"two-sided": -abs(statistic), "less": statistic, "greater": -statistic}[alternative]
     sides = 2 if alternative == "two-sided" else 1
-    return Significance(statistic, float(sides * special.ndtr(tail)))
+    probability = special.ndtr(tail) if horizon is None else special.stdtr(n - 1, tail)
+    return Significance(statistic, float(sides * probability))
 
 
 def kupiec(covered: ArrayLike, level: float) -> Significance:
@@ -117,7 +133,7 @@ def kupiec(covered: ArrayLike, level: float) -> Significance:
     return Significance(statistic, float(special.chdtrc(1, statistic)))
 
 
-def _studentised_mean(series: np.ndarray, lags: int) -> float:
+def _studentised_mean(series: np.ndarray, lags: int, *, is_flat: bool) -> float:
     if not series.any():
         return 0.0
     # The scores of a forecaster that diverged would overflow when squared.
@@ -126,7 +142,10 @@ def _studentised_mean(series: np.ndarray, lags: int) -> float:
     centred = series - mean
     squares = centred @ centred
     for lag in range(1, lags + 1):
-        squares += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag])
+        weight = 1.0 if is_flat else 1 - lag / (lags + 1)
+        squares += 2 * weight * (centred[lag:] @ centred[:-lag])
+    if squares <= 0 and is_flat:  # which Bartlett's weights cannot give
+        return _studentised_mean(series, lags, is_flat=False)
     if squares <= 0:
         return math.copysign(math.inf, mean)
     return mean * len(series) / math.sqrt(squares)
