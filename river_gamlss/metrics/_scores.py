@@ -6,13 +6,16 @@ import abc
 import math
 import numbers
 import statistics
+import sys
 from typing import Any
 
 import numpy as np
-from river.metrics.base import RegressionMetric
+from river.metrics.base import Metrics, RegressionMetric
 
 from .._base import Component
+from .._features import censoring
 from ._exact_mean import ExactMean
+from ._several import Several, cannot_score_censored
 
 
 class _MeanScore(RegressionMetric, Component):
@@ -34,23 +37,30 @@ class _MeanScore(RegressionMetric, Component):
         with np.errstate(invalid="ignore"):
             return np.asarray(self._score(np.asarray(y, dtype=float), dist), dtype=float)
 
-    def update(self, y_true: float, y_pred: Any, w: float = 1.0) -> None:
-        """Add the score of the forecast `y_pred` for the outcome `y_true`."""
-        self._mean.add(self._score_one(y_true, y_pred), w)
+    def update(self, y_true: float, y_pred: Any, w: float = 1.0, *, censored: Any = None) -> None:
+        """Add the score of the forecast `y_pred` for the outcome `y_true`.
 
-    def revert(self, y_true: float, y_pred: Any, w: float = 1.0) -> None:
+        Only `LogScore` takes an outcome that is `censored`, on the "left" or the "right".
+        """
+        self._mean.add(self._score_one(y_true, y_pred, censored), w)
+
+    def revert(self, y_true: float, y_pred: Any, w: float = 1.0, *, censored: Any = None) -> None:
         """Undo an `update` with the same arguments, exactly."""
-        self._mean.remove(self._score_one(y_true, y_pred), w)
+        self._mean.remove(self._score_one(y_true, y_pred, censored), w)
 
     def get(self) -> float:
         """The mean so far. As with River's metrics, it is 0 before the first update."""
         return self._mean.get()
 
-    def _score_one(self, y: Any, y_pred: Any) -> float:
+    def _score_one(self, y: Any, y_pred: Any, censored: Any = None) -> float:
         # Only a float's `dist` is the forecast's: a frozen scipy distribution has one too.
         dist = getattr(y_pred, "dist", None) if isinstance(y_pred, float) else None
         if dist is None:
             dist = _bare_distribution(y_pred, type(self).__name__)
+        if censored is not None and (side := censoring.side_of(censored)):
+            if not hasattr(self, "_censored_score"):
+                raise cannot_score_censored(self)
+            return _single(np.asarray(self._censored_score(_target(y), dist, side)))
         score = self._score(y if type(y) is float else _target(y), dist)
         return score if type(score) is float else _single(score)
 
@@ -60,11 +70,23 @@ class _MeanScore(RegressionMetric, Component):
     def _restore(self, learned: dict[str, int]) -> None:
         self._mean.sums().update(learned)
 
+    def __add__(self, other: Any) -> Metrics:
+        # River's `sum + metric` tries `metric + sum[0]`, and then appends to the sum. That is the
+        # only occasion to reach a sum which began with one of River's metrics.
+        caller = sys._getframe(1)
+        if caller.f_code is Metrics.__add__.__code__ and type(caller.f_locals["self"]) is Metrics:
+            caller.f_locals["self"].__class__ = Several
+        return Several(super().__add__(other).data)
+
+    @property
+    def _label(self) -> str:
+        """With the argument shown, the parts of Coverage(0.5) + Coverage(0.9) can be told apart."""
+        values = [value for value in self._arguments().values() if value is not None]
+        shown = ", ".join(f"{v:g}" if isinstance(v, numbers.Real) else repr(v) for v in values)
+        return type(self).__name__ + (f"({shown})" if shown else "")
+
     def __repr__(self) -> str:
-        # With the argument shown, the parts of Coverage(0.5) + Coverage(0.9) can be told apart.
-        name, value = super().__repr__().split(":")
-        shown = ", ".join(f"{v:g}" for v in self._arguments().values() if v is not None)
-        return f"{name}({shown}):{value}" if shown else f"{name}:{value}"
+        return f"{self._label}:{super().__repr__().rpartition(':')[2]}"
 
 
 class CRPS(_MeanScore):
@@ -114,7 +136,8 @@ class CRPS(_MeanScore):
 class LogScore(_MeanScore):
     """Negative log density of the outcome. Smaller is better.
 
-    An outcome that the forecast rules out makes the score infinite until it is reverted.
+    An outcome that the forecast rules out makes the score infinite until it is reverted. One
+    that is `censored` scores the negative log probability of its value or beyond.
 
     Examples
     --------
@@ -131,6 +154,9 @@ class LogScore(_MeanScore):
 
     def _score(self, y: Any, dist: Any) -> Any:
         return -dist.logpdf(y)
+
+    def _censored_score(self, y: float, dist: Any, side: str) -> Any:
+        return -(dist._log_at_least(y) if side == "right" else dist._log_at_most(y))
 
 
 class Pinball(_MeanScore):
@@ -270,6 +296,16 @@ class _RiverGaussian:
             return math.inf if y == self.mu else -math.inf
         z = (y - self.mu) / self.sigma
         return -0.5 * (z * z + math.log(math.tau)) - math.log(self.sigma)
+
+    def _log_at_most(self, y: float) -> float:
+        from scipy.special import log_ndtr
+
+        if self.sigma == 0:
+            return 0.0 if y >= self.mu else -math.inf
+        return log_ndtr((y - self.mu) / self.sigma)
+
+    def _log_at_least(self, y: float) -> float:
+        return _RiverGaussian(-self.mu, self.sigma)._log_at_most(-y)
 
     def crps(self, y: float) -> float:
         if self.sigma == 0:
