@@ -36,7 +36,7 @@ def find(name: str, is_wanted: Callable[[type], bool] = lambda cls: True) -> Any
     if bare in package.__all__:
         return getattr(package, bare)
     for home in modules():
-        cls = vars(sys.modules[home]).get(bare)
+        cls: Any = vars(sys.modules[home]).get(bare)
         is_defined_here = isinstance(cls, type) and cls.__module__ == home
         if is_defined_here and not _public_home(cls) and is_wanted(cls):
             return cls
@@ -66,7 +66,7 @@ def _public_home(cls: Any) -> str | None:
 
 def reduce_by_name(self: Any, protocol: SupportsIndex) -> Any:
     """A `__reduce_ex__` for classes whose `__new__` takes what their `__reduce__` gives."""
-    cls = type(self)
+    cls: Any = type(self)
     recipe: Any = object.__reduce_ex__(self, 2)
     maker, arguments, *rest = recipe
     if not _is_findable(cls) or not (maker is cls or arguments[:1] == (cls,)):

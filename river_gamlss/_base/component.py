@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 from river import base
 
 from .. import _format
-from .._names import is_ours
+from .._names import is_ours, reduce_by_name
 from .constructors import constructor, fingerprint
 from .read_only import leaves, mapped
 
@@ -38,6 +38,8 @@ class Component(base.Base):
 
     # The arguments under whose change what has been learned keeps its meaning.
     _CARRIES_OVER: ClassVar[Collection[str]] = ("forget",)
+
+    __reduce_ex__ = reduce_by_name
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

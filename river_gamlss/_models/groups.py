@@ -1,33 +1,18 @@
-"""Rows by key: finding a frame's groups, running them on threads, and saying which one failed."""
+"""Rows by key: finding a frame's groups, and saying which one failed."""
 
 from __future__ import annotations
 
-import concurrent.futures
-import os
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, NoReturn, TypeVar
+import datetime
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
-from river import compose
 
-from .._features import inputs
+from .._features import frames, inputs
 
-__all__ = [
-    "Keys",
-    "blame",
-    "is_long",
-    "is_picker",
-    "on_threads",
-    "only_columns",
-    "peeled",
-    "records",
-]
+__all__ = ["Groups", "Keys", "blame", "each_of", "only_columns"]
 
-Job = TypeVar("Job")
-Result = TypeVar("Result")
-
-# With fewer numbers than this, a group spends its time in Python, where threads only queue.
-_CELLS_FOR_A_THREAD = 10_000
+_SIMPLE = frozenset({str, int, datetime.date})
 
 
 class Keys:
@@ -58,7 +43,12 @@ class Keys:
         except (KeyError, TypeError):
             self.require(list(x), "row")
             self.checked(key if self.is_tuple else key[0])
+        if not _SIMPLE.issuperset(map(type, key)):
+            key = tuple(map(_unambiguous, key))
         return key if self.is_tuple else key[0], features
+
+    def label_at(self, frame: Any, row: int) -> str:
+        return self.label(self.of_row(next(frames.rows_of(frame[[row]])))[0])
 
     def require(self, names: Sequence[Hashable], holder: str) -> None:
         for name in self.columns:
@@ -67,6 +57,8 @@ class Keys:
 
     def checked(self, key: Any, place: str = "") -> Any:
         """The key in plain Python values, if it is fit to name a group."""
+        if _SIMPLE.issuperset(map(type, self.parts(key))):
+            return key
         for name, value in zip(self.columns, self.parts(key), strict=True):
             try:
                 hash(value)
@@ -81,7 +73,7 @@ class Keys:
                     f"The key {name!r} is missing{place}. Drop such rows, or give them a key of "
                     'their own, such as "unknown".'
                 )
-        plain = [v.item() if isinstance(v, np.number | np.str_) else v for v in self.parts(key)]
+        plain = [_unambiguous(_plain(value)) for value in self.parts(key)]
         return tuple(plain) if self.is_tuple else plain[0]
 
     def split(
@@ -89,7 +81,7 @@ class Keys:
     ) -> dict[Any, np.ndarray]:
         """The positions of each group's rows, with the groups in the order of their first rows."""
         self.require(frame.columns, "frame")
-        columns = [frame.get_column(name).to_list() for name in self.columns]
+        columns = [_cells(frame.get_column(name)) for name in self.columns]
         keys = list(zip(*columns, strict=True)) if self.is_tuple else columns[0]
         try:
             numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
@@ -98,15 +90,72 @@ class Keys:
                 self.checked(key, f" in {name_row(row)}")
             raise
         codes = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
-        rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
+        order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)).tolist()
         return {
-            self.checked(key, f" in {name_row(rows[number][0])}"): rows[number]
-            for key, number in numbers.items()
+            self.checked(key, f" in {name_row(order[start])}"): order[start:stop]
+            for key, start, stop in zip(numbers, [0, *ends], ends, strict=False)
         }
 
 
-def blame(error: Exception, *places: str) -> NoReturn:
+class Groups(Mapping[Any, Any]):
+    """A view of the models by key, in which a time finds its group however it is written."""
+
+    def __init__(self, models: dict[Any, Any]) -> None:
+        self._models = models
+
+    def __getitem__(self, key: Any) -> Any:
+        is_tuple = isinstance(key, tuple)
+        return self._models[tuple(map(_unambiguous, key)) if is_tuple else _unambiguous(key)]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._models)
+
+    def __reversed__(self) -> Iterator[Any]:
+        return reversed(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __repr__(self) -> str:
+        return repr(self._models)
+
+    def copy(self) -> dict[Any, Any]:
+        """As a dict."""
+        return self._models.copy()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.number | np.str_):
+        return value.item()
+    if isinstance(value, inputs.Labelled):
+        return type(value).__bases__[-1](value)
+    return value
+
+
+def _unambiguous(value: Any) -> Any:
+    """A time of the hour that the autumn repeats gets its fixed offset in place of its zone.
+
+    Python takes the two for equal within a zone, and neither for equal to any time of another.
+    """
+    if not isinstance(value, datetime.datetime) or value.tzinfo is None:
+        return value
+    offset = value.utcoffset()
+    if offset is None or value.replace(fold=1 - value.fold).utcoffset() == offset:
+        return value
+    return value.astimezone(datetime.timezone(offset))
+
+
+def _cells(series: Any) -> list[Any]:
+    cells = series.to_list()
+    if _SIMPLE.issuperset(map(type, cells)):
+        return cells
+    return [_unambiguous(cell) if getattr(cell, "fold", 0) else cell for cell in cells]
+
+
+def blame(error: BaseException, *places: str) -> NoReturn:
     """Raise the error again, saying where it arose."""
+    if not isinstance(error, Exception):
+        raise error
     place = "In " + ", ".join(filter(None, places))
     if type(error) in (TypeError, ValueError):
         raise type(error)(f"{place}: {error}").with_traceback(error.__traceback__) from None
@@ -114,50 +163,17 @@ def blame(error: Exception, *places: str) -> NoReturn:
     raise error
 
 
-def is_picker(step: Any) -> bool:
-    return type(step) in (compose.Discard, compose.Select)
-
-
-def peeled(model: Any, names: Iterable[Hashable]) -> tuple[Any, list[Hashable]]:
-    """The end of a pipeline that only picks columns, and its columns. Other models stay whole."""
-    if type(model) is not compose.Pipeline:
-        return model, list(names)
-    *steps, last = model.steps.values()
-    if not all(map(is_picker, steps)):
-        return model, list(names)
-    row = dict.fromkeys(names)
-    for step in steps:
-        row = step.transform_one(row)
-    return last, list(row)
+def each_of(values: Any, convert: Callable[[Any], Any], place: Callable[[int], str]) -> list[Any]:
+    """The values converted. An error says where the row at fault is."""
+    converted: list[Any] = []
+    try:
+        converted.extend(map(convert, frames.cells_in(values)[0]))
+    except (TypeError, ValueError) as error:
+        blame(error, place(len(converted)))
+    return converted
 
 
 def only_columns(frame: Any, names: Sequence[Hashable]) -> Any:
     # By position, since `select` takes only text for a name and pandas allows anything.
     position = {name: j for j, name in enumerate(frame.columns)}
     return frame if list(names) == list(position) else frame[:, [position[n] for n in names]]
-
-
-def records(frame: Any, names: Sequence[Hashable]) -> list[dict[Hashable, Any]]:
-    columns = [frame.get_column(name).to_list() for name in names]
-    rows = zip(*columns, strict=True) if columns else [()] * len(frame)
-    return [dict(zip(names, row, strict=True)) for row in rows]
-
-
-def is_long(rows: int, columns: int) -> bool:
-    return rows * columns >= _CELLS_FOR_A_THREAD
-
-
-def on_threads(
-    work: Callable[[Job], Result], jobs: Sequence[Job], n_threads: int | None
-) -> list[Result]:
-    """Results in order, or the first job's error once no thread is at work any more."""
-    if n_threads is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        n_threads = len(usable(0)) if usable else os.cpu_count() or 1
-    if min(n_threads, len(jobs)) < 2:
-        return [work(job) for job in jobs]
-    pool = concurrent.futures.ThreadPoolExecutor(n_threads)
-    try:
-        return list(pool.map(work, jobs))
-    finally:
-        pool.shutdown(cancel_futures=True)

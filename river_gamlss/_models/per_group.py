@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import numbers
-import types
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -12,18 +10,25 @@ import numpy as np
 from river import base, compose
 
 from .. import _arguments
-from .._base import Component, new_lock
-from .._features import inputs
+from .._base import Component, HeldInterrupts, new_lock
+from .._features import censoring, frames, inputs
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
 from . import groups as _groups
+from . import pipelines
+from .gamlss import GAMLSSRegressor
+from .group_summary import summarise_groups
 from .streaming import StreamingRegressor
-from .undo import undo_for
+from .summary import Summary
+from .threads import on_threads
+from .undo import roll_back, undo_for
 
 __all__ = ["PerGroup"]
 
-# Taking a frame apart costs as much as this many rows do one by one.
-_FEWEST_FOR_A_FRAME = 100
+# A call with a frame costs as much as this many rows do one by one.
+_FEWEST_FOR_A_FRAME = 30
+# With fewer numbers than this, a group spends its time in Python, where threads only queue.
+_CELLS_FOR_A_THREAD = 10_000
 
 
 class _Share(NamedTuple):
@@ -33,6 +38,18 @@ class _Share(NamedTuple):
     model: Any
     positions: np.ndarray
     rows: Any
+
+    @property
+    def is_long(self) -> bool:
+        if isinstance(self.rows, list):
+            return False
+        return len(self.positions) * len(self.rows.columns) >= _CELLS_FOR_A_THREAD
+
+
+class _Labels(NamedTuple):
+    targets: np.ndarray
+    weights: np.ndarray | None
+    sides: np.ndarray | None
 
 
 class PerGroup(Component, base.MiniBatchRegressor):
@@ -86,6 +103,8 @@ class PerGroup(Component, base.MiniBatchRegressor):
         self.n_threads = n_threads
         self._blank = model.clone()
         self._models: dict[Any, Any] = {}
+        self._told: set[Any] = set()
+        pipelines.share_warnings([self._blank], self._told)
         self._lock = new_lock()
 
     @property
@@ -95,84 +114,130 @@ class PerGroup(Component, base.MiniBatchRegressor):
     @property
     def groups(self) -> Mapping[Any, Any]:
         """Each key's model, in the order of the keys' first rows."""
-        return types.MappingProxyType(self._models)
+        return _groups.Groups(self._models)
 
-    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Let the row's group learn it."""
+    def _new_model(self) -> Any:
+        model = self.model.clone()
+        pipelines.share_warnings([model], self._told)
+        return model
+
+    def _model_to_teach(self, key: Any) -> Any:
+        return self._models[key] if key in self._models else self._new_model()
+
+    def _model_for_forecasts(self, key: Any) -> Any:
+        if key in self._models:
+            return self._models[key]
+        return self._new_model() if pipelines.predicting_teaches() else self._blank
+
+    def learn_one(
+        self, x: Mapping[Any, Any], y: Any, w: float = 1.0, *, censored: str | None = None
+    ) -> None:
+        """Let the row's group learn it. `w` and `censored` are passed on."""
         key, features = self._keys.of_row(x)
+        side = None if censored is None else censoring.side_of(censored)
         with self._lock:
             model, undo = self._models.get(key), None
-            if model is None:
+            if is_new := model is None:
                 key = self._keys.checked(key)
                 self._require_room([key])
-                model = self.model.clone()
+                model = self._new_model()
             elif not issubclass(type(model), Component):
                 undo = undo_for(model, is_last_call=True)
             try:
-                _learn_row(model, features, y, w)
-            except Exception as error:
+                if is_new:
+                    # Its steps have not met this row: the forecast for it was another clone's.
+                    row = model, features, y, w, side
+                    pipelines.outside_learn_during_predict(pipelines.learn_row, *row)
+                    self._models[key] = model
+                elif undo is None:
+                    pipelines.learn_row(model, features, y, w, side)
+                else:
+                    # The last step is not copied, so it must not be the only one to learn.
+                    with HeldInterrupts():
+                        pipelines.learn_row(model, features, y, w, side)
+                        undo = None
+            except BaseException as error:
                 if undo is not None:
-                    undo()
+                    roll_back(undo)
                 _groups.blame(error, self._keys.label(key))
-            self._models[key] = model
 
     def predict_one(self, x: Mapping[Any, Any]) -> Any:
         """The forecast of the row's group."""
         key, features = self._keys.of_row(x)
         model = self._models.get(key)
         if model is None:
-            key, model = self._keys.checked(key), self._blank
+            key = self._keys.checked(key)
+            model = self._model_for_forecasts(key)
         try:
             return model.predict_one(features)
         except Exception as error:
             _groups.blame(error, self._keys.label(key))
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
+        """The predictive distribution of the row's group."""
         return distribution_of(self.predict_one(x))
 
-    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+    def learn_many(
+        self, X: Any, y: Any, w: Any = None, *, joint: bool = False, censored: Any = None
+    ) -> None:
         """Let each group learn its rows of a frame in their order, or refuse them all.
 
-        `joint` is passed on to a `GAMLSSRegressor`.
+        `w`, `joint` and `censored` are passed on.
         """
         frame = inputs.frame_of(X)
-        targets = _one_a_row("y", y, len(frame))
-        weights = None if w is None else _one_a_row("w", w, len(frame))
         groups = self._keys.split(frame)
+        labels = self._labels(frame, y, w, censored)
 
         def learn(share: _Share) -> None:
-            self._learn_share(share, targets, weights, joint)
+            self._learn_share(share, labels, joint)
 
         with self._lock:
             self._require_room(groups)
             undos = {key: undo_for(self._models[key]) for key in groups if key in self._models}
-            models = {
-                key: self._models[key] if key in undos else self.model.clone() for key in groups
-            }
+            models = {key: self._model_to_teach(key) for key in groups}
             try:
                 long = []
                 for share in self._shares(frame, groups, models, "learn_many", joint):
-                    is_frame = not isinstance(share.rows, list)
-                    if is_frame and _groups.is_long(*share.rows.shape):
+                    if share.is_long:
                         long.append(share)
                     else:
                         learn(share)
-                _groups.on_threads(learn, long, self.n_threads)
+                on_threads(learn, long, self.n_threads)
+                self._models.update(models)
             except BaseException:
-                for undo in undos.values():
-                    undo()
+                roll_back(*undos.values(), lambda: self._drop(groups.keys() - undos.keys()))
                 raise
-            self._models.update(models)
+
+    def _labels(self, frame: Any, y: Any, w: Any, censored: Any) -> _Labels:
+        def read(reader: Callable[[Any, int], Any], values: Any, convert: Any) -> Any:
+            try:
+                return reader(values, len(frame))
+            except (TypeError, ValueError) as error:
+                if " in row " not in str(error):
+                    raise
+            return _groups.each_of(values, convert, place)
+
+        def place(row: int) -> str:
+            return f"{self._keys.label_at(frame, row)}, row {row}"
+
+        targets = read(inputs.targets_of, y, inputs.target_value)
+        weights = None if w is None else read(inputs.weights_of, w, inputs.weight_value)
+        sides = None if censored is None else read(censoring.sides_of, censored, censoring.side_of)
+        if sides is not None:
+            pipelines.require_keyword(self.model, "censored")
+        return _Labels(targets, weights, sides)
+
+    def _drop(self, keys: Collection[Any]) -> None:
+        for key in keys:
+            self._models.pop(key, None)
 
     def predict_many(self, X: Any) -> Any:
         """The point forecasts, as a series of the frame's kind and with its index."""
-        from river.utils import dataframe
-
         frame = inputs.frame_of(X)
         points = np.empty(len(frame))
         for positions, values in self._forecasts(frame, "predict_many", lambda point: point):
             points[positions] = np.asarray(values, dtype=float)
-        return dataframe.to_native_series(points, name=None, like=frame)
+        return frames.series_like(X, points)
 
     def predict_dist_many(self, X: Any) -> Predictive:
         """One object for the distributions of all rows."""
@@ -183,6 +248,11 @@ class PerGroup(Component, base.MiniBatchRegressor):
             parts += dists if isinstance(dists, list) else [dists]
             order.append(positions)
         return stack(parts)[np.argsort(np.concatenate(order))]
+
+    def summary(self) -> Summary:
+        """A table with a row for each group. It prints the first and last ten; `rows` has all."""
+        with self._lock:
+            return summarise_groups(self._keys, self._models)
 
     def _require_room(self, keys: Collection[Any]) -> None:
         new = [key for key in keys if key not in self._models]
@@ -203,7 +273,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
         joint: bool = False,
     ) -> Iterator[_Share]:
         names = [name for name in frame.columns if name not in self._keys.columns]
-        last, used = _groups.peeled(self._blank, names)
+        last, used = pipelines.peeled(self._blank, names)
         takes_frames = hasattr(last, method) and type(last) is not compose.Pipeline
         if joint and not takes_frames:
             raise ValueError(
@@ -211,39 +281,43 @@ class PerGroup(Component, base.MiniBatchRegressor):
             )
         # Only for this package's models are rows and frames known to give the same.
         is_free = issubclass(type(last), Component) and not joint
+        takes_arrays = issubclass(type(last), StreamingRegressor)
         # Some kinds of frame have no rows once they have no columns.
-        takes_frames = takes_frames and (bool(used) or joint)
+        takes_frames = takes_frames and (bool(used) or joint or takes_arrays)
         fewest = np.inf if not takes_frames else _FEWEST_FOR_A_FRAME if is_free else 0
         short = [positions for positions in groups.values() if len(positions) < fewest]
-        dicts = iter(_groups.records(frame[np.concatenate(short)], names) if short else ())
-        features = _groups.only_columns(frame, used) if len(short) < len(groups) else None
+        dicts: Iterator[dict[Any, Any]] = iter(())
+        features: Any = None
+        if short:
+            dicts = frames.arrays_of(frame[np.concatenate(short)], names, as_given=True).rows()
+        if len(short) < len(groups) and takes_arrays:
+            features = frames.arrays_of(frame, used, as_given=False)
+        elif len(short) < len(groups):
+            features = _groups.only_columns(frame, used)
         for key, positions in groups.items():
-            if features is None or len(positions) < fewest:
+            if len(positions) < fewest:
                 rows = list(itertools.islice(dicts, len(positions)))
                 yield _Share(key, models[key], positions, rows)
             else:
-                model = _groups.peeled(models[key], names)[0]
-                yield _Share(key, model, positions, features[positions].to_native())
+                own, model = features[positions], pipelines.peeled(models[key], names)[0]
+                yield _Share(key, model, positions, own if takes_arrays else own.to_native())
 
-    def _learn_share(self, share: _Share, y: np.ndarray, w: np.ndarray | None, joint: bool) -> None:
+    def _learn_share(self, share: _Share, labels: _Labels, joint: bool) -> None:
+        (y, w, sides), rows = labels, share.positions
+
         def learn_row(x: dict[Any, Any], row: int) -> None:
-            _learn_row(share.model, x, y.item(row), 1.0 if w is None else w.item(row))
+            weight, side = 1.0 if w is None else w.item(row), None if sides is None else sides[row]
+            pipelines.learn_row(share.model, x, y.item(row), weight, side)
 
         def learn_frame(X: Any) -> None:
             options: dict[str, Any] = {"joint": True} if joint else {}
             if w is not None:
-                options["w"] = self._like(X, share.model, w[share.positions])
-            share.model.learn_many(X, self._like(X, share.model, y[share.positions]), **options)
+                options["w"] = frames.series_like(X, w[rows], "w")
+            if sides is not None:
+                options["censored"] = sides[rows]
+            share.model.learn_many(X, frames.series_like(X, y[rows], "y"), **options)
 
         self._run(share, learn_row, learn_frame)
-
-    @staticmethod
-    def _like(X: Any, model: Any, values: np.ndarray) -> Any:
-        from river.utils import dataframe
-
-        if issubclass(type(model), StreamingRegressor):
-            return values
-        return dataframe.to_native_series(values, name="y", like=inputs.frame_of(X))
 
     def _forecasts(
         self, frame: Any, method: str, convert: Callable[[Any], Any]
@@ -256,7 +330,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
             )
 
         groups = self._keys.split(frame)
-        models = {key: self._models.get(key, self._blank) for key in groups}
+        models = {key: self._model_for_forecasts(key) for key in groups}
         for share in self._shares(frame, groups, models, method):
             yield share.positions, forecast(share)
 
@@ -268,8 +342,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
                 return on_frame(share.rows)
             except Exception as error:
                 # Going through the rows finds the one at fault. The caller undoes what they teach.
-                frame = inputs.frame_of(share.rows)
-                rows = _groups.records(frame, frame.columns)
+                rows = list(frames.rows_of(share.rows))
                 self._run(share._replace(rows=rows), on_row, on_frame)
                 _groups.blame(error, self._keys.label(share.key))
         results = []
@@ -285,12 +358,16 @@ class PerGroup(Component, base.MiniBatchRegressor):
             return dict(self._models)
 
     def _restore(self, learned: Any) -> None:
-        self._models = dict(learned)
+        self._models = {self._keys.checked(key): model for key, model in learned.items()}
+        pipelines.share_warnings(self._models.values(), self._told)
+
+    def _undo(self) -> Callable[[], None]:
+        known = dict(self._models)
+        undos = [undo_for(model) for model in known.values()]
+        return lambda: roll_back(*undos, lambda: self._drop(self._models.keys() - known.keys()))
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        from .gamlss import GAMLSSRegressor
-
         yield {"model": GAMLSSRegressor(), "by": "ordinal_date"}
 
     def _unit_test_skips(self) -> set[str]:
@@ -301,27 +378,3 @@ class PerGroup(Component, base.MiniBatchRegressor):
             "check_learn_many_matches_learn_one",
             "check_radically_disappearing_features",
         }
-
-
-def _learn_row(model: Any, x: dict[Any, Any], y: Any, w: Any) -> None:
-    # Not every regressor takes a weight.
-    if type(w) is float and w == 1.0:
-        model.learn_one(x, y)
-    else:
-        model.learn_one(x, y, w=w)
-
-
-def _one_a_row(name: str, values: Any, count: int) -> np.ndarray:
-    """Targets or weights as an array. What is no number stays, for its model to refuse."""
-    if name == "w" and isinstance(values, numbers.Number):
-        return np.full(count, values)
-    inputs.require_one_a_row(name, values, count)
-    seen = []
-
-    def convert(value: Any, place: str) -> Any:
-        seen.append(value)
-        return inputs.to_float(value)
-
-    column = inputs.column_of(values, convert)
-    is_numeric = all(inputs.to_float(value) is not None for value in seen)
-    return column if is_numeric else np.fromiter(seen, dtype=object)

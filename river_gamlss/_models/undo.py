@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from river import compose
 
-from .._base import Component
-from .groups import is_picker
+from .._base import Component, HeldInterrupts
+from .._base.component import learns
+from .._base.read_only import leaves
+from .pipelines import is_picker
 from .streaming import StreamingRegressor
+
+
+def roll_back(*undos: Callable[[], None]) -> None:
+    """Run what `undo_for` returned. A second Ctrl-C does not stop it half-way."""
+    with HeldInterrupts():
+        for undo in undos:
+            undo()
 
 
 def undo_for(model: Any, *, is_last_call: bool = False) -> Callable[[], None]:
@@ -33,10 +43,12 @@ def undo_for(model: Any, *, is_last_call: bool = False) -> Callable[[], None]:
             model._plan = None  # it holds on to the parts of unions, which have been replaced
 
         return undo_pipeline
-    if issubclass(kind, Component) and kind._learned is not Component._learned:
-        learned = model._learned()
-        learned = learned if issubclass(kind, StreamingRegressor) else copy.deepcopy(learned)
-        return lambda: model._restore(learned)
+    if issubclass(kind, StreamingRegressor):
+        return functools.partial(model._restore, model._learned())
+    if issubclass(kind, Component):
+        members = filter(learns, leaves(model._library_arguments()))
+        own = functools.partial(model._restore, copy.deepcopy(model._learned()))
+        return functools.partial(roll_back, *map(undo_for, members), own)
     attributes = copy.deepcopy(vars(model), {id(model): model})
 
     def undo_attributes() -> None:

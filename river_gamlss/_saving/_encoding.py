@@ -128,7 +128,8 @@ class _Encoder:
         if not _names.is_stateful(cls) or _names.is_record(cls):
             return None
         self.trail.append(cls.__name__)
-        reduce = object.__reduce_ex__ if cls.__reduce_ex__ is reduce_by_name else cls.__reduce_ex__
+        own: Any = cls.__reduce_ex__
+        reduce = object.__reduce_ex__ if own is reduce_by_name else own
         try:
             recipe: list[Any] = [*reduce(value, 2), None]
         except (TypeError, AttributeError) as error:

@@ -5,17 +5,19 @@ from __future__ import annotations
 import collections
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from river import compose
 
 from .._features import inputs
+from .._features.frames import rows_of
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
+from .._models import pipelines
 from .._models.gamlss import GAMLSSRegressor
+from .._models.pipelines import last_step
 from .._models.telling import Membership
 from .._models.undo import undo_for
 from ._derived import families
@@ -40,8 +42,9 @@ class Members:
         self.pending: collections.deque[tuple[Any, float, float]] = collections.deque()
         # Until then they know nothing of the target's unit, and their forecasts say nothing.
         self.have_learned = False
-        self._engines = list(_engines(self.models))
-        self._runs_user_code = any(e.distribution._formulas.fallible for e, _ in self._engines)
+        self._engines = list(pipelines.engines(self.models))
+        self._runs_user_code = any(_runs_user_code(e.distribution) for e, _ in self._engines)
+        pipelines.share_warnings([*self.models, *self.judged], set())
         # What cannot be checked beforehand goes first, to refuse a row before the rest learn it.
         self._in_order = sorted(self.models, key=lambda model: isinstance(model, GAMLSSRegressor))
         self._latest: tuple[Any, list[Forecast]] | None = None
@@ -51,7 +54,7 @@ class Members:
         self._enrolment, told = (owner, is_chosen), set[str]()
         for k, models in enumerate(zip(self.models, self.judged, strict=True)):
             name = f"models[{k}] of {owner}" if len(self.models) > 1 else f"the model of {owner}"
-            for engine, _ in _engines(models):
+            for engine, _ in pipelines.engines(models):
                 engine._membership = Membership(name, is_chosen, told)
 
     def forecast(self, x: Mapping[Any, Any]) -> list[Forecast]:
@@ -85,17 +88,14 @@ class Members:
                 return latest[1]
         except (TypeError, ValueError):  # as from an array or pandas' NA among the values
             pass
-        return _forecasts(self.judged, x)
+        # For the trailing copies this is the row's one forecast, and for the models its second.
+        if self.lag:
+            return _forecasts(self.judged, x)
+        return pipelines.outside_learn_during_predict(_forecasts, self.models, x)
 
     def learn(self, x: Mapping[Any, Any], y: float, w: float) -> None:
-        """Learn a row that has passed `to_judge` and `target`."""
-        undo = self.undo() if self._may_refuse(x) else None
-        try:
-            _teach(self._in_order, x, y, w)
-        except BaseException:
-            if undo is not None:
-                undo()
-            raise
+        """Learn a row that has passed `to_judge` and `target`. If it `_may_refuse`, undo errors."""
+        _teach(self._in_order, x, y, w)
         if self.lag:
             self.pending.append((copy.deepcopy(dict(x)), y, w))
             if len(self.pending) <= self.lag:
@@ -106,9 +106,8 @@ class Members:
     def _may_refuse(self, x: Mapping[Any, Any]) -> bool:
         """Whether a user's Python code or a limit on the features could still object."""
         for engine, sees_x in self._engines:
-            design = engine._core.design
-            room = engine.max_features - design.n_spline_columns - len(design.index)
-            if len(x) > room and not (sees_x and x.keys() <= design.index.keys()):
+            # A pipeline's steps may make anything of the row: take it for as many new features.
+            if not engine._has_room_for(x if sees_x else dict.fromkeys(range(len(x)), 1.0)):
                 return True
         return self._runs_user_code or not (self.have_learned or self.pending)
 
@@ -138,24 +137,22 @@ class Members:
             self.judged = list(dumped["trailing"])
             self.enrol(*self._enrolment)
             self.pending = collections.deque(dumped["pending"])
+            pipelines.share_warnings([*self.models, *self.judged], set())
         self.have_learned, self._latest = bool(dumped["have_learned"]), None
 
 
 def _forecasts(models: Sequence[Any], x: Mapping[Any, Any]) -> list[Forecast]:
     forecasts = [model.predict_one(x) for model in models]
     for forecast in forecasts:
-        if type(forecast) is not Forecast:
+        # River's averages make a `Forecast` that has no distribution.
+        if type(forecast) is not Forecast or not hasattr(forecast, "_family"):
             model = next(m for m, f in zip(models, forecasts, strict=True) if f is forecast)
             raise TypeError(
                 f"{model} forecasts {forecast!r}, without a distribution. Use a model such as "
-                "rg.GAMLSSRegressor(), or a pipeline that ends in one, and no target scaler."
+                "rg.GAMLSSRegressor(), or a pipeline that ends in one, and no target scaler or "
+                "averaging ensemble of River's."
             )
     return forecasts
-
-
-def rows_of(X: Any) -> Iterator[dict[Any, Any]]:
-    frame = inputs.frame_of(X)
-    return frame.iter_rows(named=True) if frame.columns else ({} for _ in range(len(frame)))
 
 
 def _row_by_row(model: Any, X: Any) -> list[Forecast]:
@@ -172,18 +169,8 @@ def _teach(models: Sequence[Any], x: Mapping[Any, Any], y: float, w: float) -> N
             model.learn_one(x, y, w=w)
 
 
-def last_step(model: Any) -> Any:
-    return last_step(model[-1]) if isinstance(model, compose.Pipeline) else model
-
-
-def _engines(models: Sequence[Any], sees_x: bool = True) -> Iterator[tuple[Any, bool]]:
-    """The regressors at the bottom, and whether each gets the row as it is."""
-    for model in models:
-        last = last_step(model)
-        if isinstance(last, GAMLSSRegressor):
-            yield last, sees_x and last is model
-        elif isinstance(members := getattr(last, "_members", None), Members):
-            yield from _engines(members.models, sees_x and last is model)
+def _runs_user_code(family: Any) -> bool:
+    return family._formulas.fallible or any(link.inverse.declared for link in family._links)
 
 
 def target(y: Any, forecasts: Sequence[Forecast], place: str = "") -> float:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import abc
 import contextlib
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,12 +12,12 @@ import numpy as np
 from river import base
 
 from .. import _arguments
-from .._base import Component, new_lock
-from .._features import inputs
+from .._base import Component, HeldInterrupts, new_lock
+from .._features import censoring, frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
-from .._models.streaming import _weight
-from ._members import Members, rows_of, target
+from .._models.undo import roll_back
+from ._members import Members, target
 
 __all__ = ["MetaRegressor"]
 
@@ -37,6 +36,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         self._members = Members(models, delay)
         self._members.enrol(type(self).__name__, self._chooses_members)
         self._lock = new_lock()
+        self._has_judged = False
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -78,35 +78,71 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
 
         return undo
 
-    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Learn one row with the weight `w`. A row that is refused changes nothing."""
+    def learn_one(
+        self, x: Mapping[Any, Any], y: Any, w: float = 1.0, *, censored: None = None
+    ) -> None:
+        """Learn one row with the weight `w`. A row that is refused changes nothing.
+
+        A censored row is refused, since a forecast cannot be judged by it.
+        """
+        if censored is not None:
+            self._refuse_censored(censored, 1)
         with self._lock:
-            members = self._members
-            forecasts = members.to_judge(x)
+            forecasts = self._members.to_judge(x)
             y = self._target(y, forecasts)
             if type(w) is not float or w != 1.0:
-                w = _weight(w)
+                w = inputs.weight_value(w)
                 if w == 0.0:
                     return
-            is_informed = members.have_learned
-            members.learn(x, y, w)
-            if is_informed:
-                self._judge(forecasts, y, w)
+            # A snapshot costs many rows' time. The first rows need one, as they may compile code,
+            # and Ctrl-C should not wait for that.
+            members = self._members
+            is_compiled = self._has_judged or (members.pending and not members.have_learned)
+            if is_compiled and not members._may_refuse(x):
+                with HeldInterrupts():
+                    self._learn_checked(x, y, w, forecasts)
+                return
+            undo = self._undo()
+            try:
+                self._learn_checked(x, y, w, forecasts)
+            except BaseException:
+                roll_back(undo)
+                raise
 
-    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+    def _learn_checked(
+        self, x: Mapping[Any, Any], y: float, w: float, forecasts: list[Forecast]
+    ) -> None:
+        is_informed = self._members.have_learned
+        self._members.learn(x, y, w)
+        if is_informed:
+            self._judge(forecasts, y, w)
+            if not self._has_judged:
+                self._has_judged = True
+
+    def _refuse_censored(self, censored: Any, count: int) -> None:
+        if censoring.sides_of(censored, count) is not None:
+            raise ValueError(
+                f"{type(self).__name__} cannot learn censored targets: it judges forecasts by the "
+                "outcome, which such a row does not show. A GAMLSSRegressor can, also in a "
+                "pipeline or a PerGroup."
+            )
+
+    def learn_many(
+        self, X: Any, y: Any, w: Any = None, *, joint: bool = False, censored: None = None
+    ) -> None:
         """Learn the rows of a frame as a `learn_one` loop does, or refuse them all.
 
         `joint=True` says that rows come in blocks, each forecast as a whole before any of it is
         known. The members are then judged on forecasts made before the block, and so not trusted
         for following the last few rows. A first block is judged in parts that double in length.
         """
-        frame = inputs.frame_of(X)
-        w = 1.0 if w is None else w
-        targets = _column("y", y, len(frame))
-        is_number = isinstance(w, numbers.Number)
-        weights = [w] * len(frame) if is_number else _column("w", w, len(frame))
+        count = frames.length_of(X)
+        if censored is not None:
+            self._refuse_censored(censored, count)
+        targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
+        rows = zip(frames.rows_of(X), targets.tolist(), weights.tolist(), strict=True)
         with self._lock:
-            undo, rows = self._undo(), zip(rows_of(X), targets, weights, strict=True)
+            undo = self._undo()
             try:
                 if joint:
                     self._learn_blocks(list(rows))
@@ -114,7 +150,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
                     with _in_row(position):
                         self.learn_one(*row)
             except BaseException:
-                undo()
+                roll_back(undo)
                 raise
 
     def _learn_blocks(self, rows: list[tuple[Any, Any, Any]]) -> None:
@@ -125,7 +161,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
             for position, (x, y, w) in enumerate(rows[start:stop], start):
                 with _in_row(position):
                     forecasts = members.to_judge(x)
-                    y, w = self._target(y, forecasts), _weight(w)
+                    y = self._target(y, forecasts)
                 block += [(position, x, forecasts, y, w)] if w else []
             for position, x, _, y, w in block:
                 with _in_row(position):
@@ -142,11 +178,9 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """The point forecasts, as a series of the frame's kind and with its index."""
-        from river.utils import dataframe
-
         with self._lock:
             values = self._points(X)
-        return dataframe.to_native_series(values, name=None, like=inputs.frame_of(X))
+        return frames.series_like(X, values)
 
     def predict_dist_many(self, X: Any) -> Predictive:
         """One object for the distributions of all rows."""
@@ -162,11 +196,3 @@ def _in_row(position: int) -> Iterator[None]:
         if type(error) not in (TypeError, ValueError):
             raise
         raise type(error)(f"In row {position} of the batch: {error}") from error
-
-
-def _column(name: str, values: Any, rows: int) -> list[Any]:
-    import narwhals.stable.v2 as nw
-
-    inputs.require_one_a_row(name, values, rows)
-    series = nw.from_native(values, series_only=True, pass_through=True)
-    return series.to_list() if isinstance(series, nw.Series) else list(values)

@@ -14,9 +14,9 @@ from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._models.gamlss import GAMLSSRegressor
 from .._models.per_group import PerGroup
+from .._models.pipelines import last_step
 from ._derived import has_atoms
 from ._levels import SCORES, track
-from ._members import last_step
 from ._meta import MetaRegressor
 from ._warped import RecalibratedDistribution
 

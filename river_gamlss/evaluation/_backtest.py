@@ -13,6 +13,8 @@ from river import base
 
 from .. import _arguments
 from .._models import groups as _groups
+from .._models import pipelines
+from .._names import is_ours, reduce_by_name
 
 if TYPE_CHECKING:
     from ._plan import Plan
@@ -30,7 +32,7 @@ class BacktestResult:
     forecasts
         A frame of the kind, row order and index of the one given. Its columns are the keys,
         "observed", "point", the family's parameters, a quantile such as "q0.05" for each level,
-        and "pit", "crps" and "log_score", which are empty during the warm-up.
+        and "pit", "crps" and "log_score", which are empty during the warm-up and without a target.
     scores
         A frame with a row for each group: the keys, the number of "rows" scored, "crps",
         "log_score", "mae", "rmse", the mean "pinball" loss of the quantiles, and a share such as
@@ -43,6 +45,8 @@ class BacktestResult:
     scores: Any
     model: Any
 
+    __reduce_ex__ = reduce_by_name
+
 
 def backtest(
     model: base.Regressor,
@@ -50,6 +54,8 @@ def backtest(
     *,
     target: Hashable,
     by: Any = None,
+    weights: Any = None,
+    censored: Any = None,
     delay: int | None = None,
     warmup: int = 0,
     quantiles: Iterable[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
@@ -67,12 +73,18 @@ def backtest(
         A regressor or pipeline whose forecasts carry a distribution. It is not changed: a copy
         carries on from what it has learned. A `PerGroup` brings its own `by` and its groups.
     frame
-        A pandas, polars or pyarrow frame, or with `client` a Dask frame, oldest row first. Every
-        column but the target and the keys is a feature.
+        A pandas, polars or pyarrow frame, a 2-D array with numbers for names, or with `client` a
+        Dask frame, oldest row first. Every column that no other argument names is a feature.
     target
-        The name of the column to forecast.
+        The name of the column to forecast. A row where it is missing is forecast, but neither
+        learned nor scored.
     by
         The name of a column or a list of them. Each group gets a new clone, as in `PerGroup`.
+    weights
+        The name of a column, or one number for each row: its weight in learning and in `scores`.
+    censored
+        The name of a column, or one value for each row: "left", "right", or None if the target
+        was observed. Censored rows have a log score and a PIT; their group's other scores are NaN.
     delay
         A row's target is learned just before the forecast for the row this many later in its
         group, as in River's `progressive_val_score`. So 0 and 1 are both no delay.
@@ -98,6 +110,7 @@ def backtest(
     """
     # These bring in the compiler, which the significance tests beside this have no use for.
     from .._models.per_group import PerGroup
+    from .._models.streaming import StreamingRegressor
     from ._plan import Plan
 
     _arguments.instance("model", model, base.Regressor, "GAMLSSRegressor()")
@@ -111,71 +124,120 @@ def backtest(
     elif by is not None and _groups.Keys(by).columns != working._keys.columns:
         raise ValueError(f"by is {by!r}, but the model's groups are by {working.by!r}.")
     dask = sys.modules.get("dask.dataframe")
+    is_partitioned = dask is not None and isinstance(frame, dask.DataFrame)
+    if client is not None or is_partitioned:
+        _check_client(client)
+    frame = frame if is_partitioned else _in_memory(frame)
+    template, keys = (working.model, working._keys) if is_grouped else (working, None)
+    for keyword, given in {"w": weights, "censored": censored}.items():
+        if given is not None:
+            pipelines.require_keyword(template, keyword)
+    weights_column, weights = _column_or_values("weights", weights, is_partitioned)
+    censored_column, censored = _column_or_values("censored", censored, is_partitioned)
+    roles = {
+        "target": target,
+        "column of weights": weights_column,
+        "censored column": censored_column,
+    }
+    last, features = pipelines.peeled(template, _features(list(frame.columns), roles, keys))
     plan = Plan(
         target=target,
-        keys=working._keys if is_grouped else None,
+        keys=keys,
+        weights=weights_column,
+        censored=censored_column,
+        features=features,
+        is_peeled=last is not template,
+        # A user's subclass may have its own `learn_one`.
+        is_compiled=is_ours(type(last)) and hasattr(last, "_predict_then_learn"),
+        needs_cells_as_given=not (is_ours(type(last)) and isinstance(last, StreamingRegressor)),
         lead=max(int(delay or 0) - 1, 0),
         warmup=int(warmup),
         levels=_levels(quantiles),
-        is_partitioned=dask is not None and isinstance(frame, dask.DataFrame),
+        is_partitioned=is_partitioned,
     )
-    if client is not None or plan.is_partitioned:
-        _check_client(client)
-    if plan.is_partitioned:
-        from ._cluster import run_partitioned
+    for name in plan.by:
+        if name in ("rows", *plan.column_names(), *plan.score_names):
+            raise ValueError(f"The key {name!r} has the name of a column of the result. Rename it.")
+    if is_partitioned:
+        from ._partitioned import run_partitioned
 
-        _check_columns(plan, list(frame.columns))
-        forecasts, keys, walks = run_partitioned(client, plan, frame, working, progress)
-    else:
-        forecasts, keys, walks = _run_in_memory(client, plan, frame, working, progress)
-    return _result(plan, working, forecasts, keys, walks)
+        return _result(plan, working, *run_partitioned(client, plan, frame, working, progress))
+    found = _run_in_memory(client, plan, frame, (weights, censored), working, progress)
+    return _result(plan, working, *found)
+
+
+def _in_memory(frame: Any) -> Any:
+    from .._features import inputs
+
+    try:
+        return inputs.frame_of(frame)
+    except TypeError:
+        raise TypeError(
+            "frame must be a pandas, polars, pyarrow or Dask data frame or a 2-D array, not a "
+            f"{type(frame).__name__}."
+        ) from None
+
+
+def _column_or_values(name: str, given: Any, is_partitioned: bool) -> tuple[Hashable | None, Any]:
+    if isinstance(given, str) or not hasattr(given, "__len__"):
+        return given, None
+    if is_partitioned:
+        raise TypeError(f"With a Dask frame, {name} must be the name of one of its columns.")
+    return None, given
+
+
+def _features(
+    columns: Sequence[Hashable], roles: dict[str, Any], keys: _groups.Keys | None
+) -> list[Hashable]:
+    """The columns that have no other role."""
+    taken = dict.fromkeys(keys.columns if keys else (), "a key")
+    for role, name in roles.items():
+        if name is None and role != "target":
+            continue
+        if name not in columns:
+            shown = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
+            raise ValueError(f"The {role} {name!r} is not among the frame's columns: {shown}.")
+        if name in taken:
+            raise ValueError(f"{name!r} cannot be both the {role} and {taken[name]}.")
+        taken[name] = f"the {role}"
+    if keys:
+        keys.require(columns, "frame")
+    return [name for name in columns if name not in taken]
 
 
 def _run_in_memory(
-    client: Any, plan: Plan, native: Any, model: Any, progress: bool | None
+    client: Any, plan: Plan, frame: Any, labels: tuple[Any, Any], model: Any, progress: bool | None
 ) -> tuple[Any, Any, list[Walk]]:
-    import narwhals.stable.v2 as nw
-
     from ._progress import progress_bar
+    from ._rows import read_rows
     from ._walk import walk_groups
 
-    frame = nw.from_native(native, eager_only=True, pass_through=True)
-    if not isinstance(frame, nw.DataFrame):
-        raise TypeError(
-            "frame must be a pandas, polars, pyarrow or Dask data frame, not a "
-            f"{type(native).__name__}."
-        )
-    _check_columns(plan, frame.columns)
     places = np.arange(len(frame))
     groups = plan.keys.split(frame) if plan.keys else {None: places}
     if plan.keys:
         model._require_room(groups)
-
-    def model_of(key: Any) -> Any:
-        if not plan.keys:
-            return model
-        return model.groups[key] if key in model.groups else model.model.clone()
-
+    rows = read_rows(plan, frame, places, *labels)
     with progress_bar(progress, len(frame)) as advance:
         if client is None:
             threads = model.n_threads if plan.keys else 1
+            model_of = model._model_to_teach if plan.keys else lambda _: model
             sheet, walks = walk_groups(
-                plan, frame, places, groups, model_of, n_threads=threads, advance=advance
+                plan, rows, groups, model_of, n_threads=threads, advance=advance
             )
         else:
             from ._cluster import spread_groups
 
-            sheet, walks = spread_groups(client, plan, frame, groups, model, advance)
+            sheet, walks = spread_groups(client, plan, rows, groups, model, advance)
     firsts = [int(positions[0]) for positions in groups.values()] if plan.keys else []
     return sheet.beside(frame), frame[firsts] if firsts else frame.head(0), walks
 
 
 def _result(plan: Plan, model: Any, forecasts: Any, keys: Any, walks: list[Walk]) -> BacktestResult:
-    from ._walk import keyed
+    from ._sheet import keyed
 
-    scores = plan.scores([walk.count for walk in walks], [walk.totals for walk in walks])
+    scores = plan.scores([walk.tally.totals for walk in walks])
     if plan.keys:
-        model._restore({**model.groups, **{walk.key: walk.model for walk in walks}})
+        model._restore({**model._learned(), **{walk.tally.key: walk.model for walk in walks}})
     else:
         model = walks[0].model
     return BacktestResult(forecasts, keyed(plan, keys, scores), model)
@@ -189,19 +251,6 @@ def _levels(quantiles: Any) -> tuple[float, ...]:
         _arguments.number("Each of quantiles", level, 0, 1, ends="()")
     # Rounding keeps the noise of a computed level, such as 0.1 + 0.2, out of its column's name.
     return tuple(sorted({float(f"{float(level):.15g}") for level in levels}))
-
-
-def _check_columns(plan: Plan, columns: Sequence[Hashable]) -> None:
-    if plan.target not in columns:
-        shown = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
-        raise ValueError(f"The target {plan.target!r} is not among the frame's columns: {shown}.")
-    if plan.keys:
-        plan.keys.require(columns, "frame")
-    for name in plan.by:
-        if name == plan.target:
-            raise ValueError(f"{name!r} cannot be both the target and a key.")
-        if name in ("rows", *plan.column_names(), *plan.score_names):
-            raise ValueError(f"The key {name!r} has the name of a column of the result. Rename it.")
 
 
 def _check_client(client: Any) -> None:

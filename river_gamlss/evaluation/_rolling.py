@@ -120,11 +120,11 @@ def _pool_count(n_series: int, pools: int | None) -> int:
 def _on_cluster(client: Any, plan: Windows, forecaster: Any, parts: Any) -> list[Outcome]:
     import cloudpickle
 
-    from ._cluster import _cancelling
+    from ._cluster import cancelling
 
     # As bytes, a task changes no argument, and Dask may run it again.
     parcel = cloudpickle.dumps((plan, forecaster))
-    with _cancelling(client) as submit:
+    with cancelling(client) as submit:
         futures = [submit(_run_parcel, parcel, part) for part in parts]
         return [cloudpickle.loads(future.result()) for future in futures]
 

@@ -2,192 +2,174 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._features import inputs
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
 from .._models import groups as _groups
-from .._models.gamlss import GAMLSSRegressor
-from ._plan import VERDICTS, Columns, Plan
+from .._models import pipelines
+from .._models.threads import on_threads, thread_count
+from ._judging import Stretch, Tally, can_be_joined, judge
+from ._plan import Plan
+from ._rows import Rows
+from ._sheet import Sheet
 
-__all__ = ["Sheet", "Walk", "keyed", "walk_groups"]
+__all__ = ["Walk", "bundles", "record", "walk_groups"]
 
 # The rows between two steps of the progress bar.
 _COMPILED_WINDOW = 1 << 14
 _ROW_WINDOW = 1 << 9
+# Several bundles a thread even out the load.
+BUNDLES_PER_THREAD = 4
 
 
 class Walk:
     """One series on its way through a backtest. It may come in several frames."""
 
-    def __init__(self, plan: Plan, key: Any, model: Any) -> None:
-        self.plan, self.key, self.model = plan, key, model
-        self.count = 0
-        self.totals = np.zeros(len(plan.score_names))
-        # The native frame and the places of the rows that are forecast but not yet learned.
-        self._waiting: tuple[Any, np.ndarray] | None = None
+    __slots__ = ("_waiting", "model", "plan", "tally")
 
-    def through(
-        self, frame: Any, places: np.ndarray, *, is_last: bool = True
-    ) -> Iterator[tuple[slice, Columns]]:
-        """The columns for one run of the frame's rows after another."""
+    def __init__(self, plan: Plan, key: Any, model: Any) -> None:
+        self.plan, self.model = plan, model
+        self.tally = Tally(key, 0, np.zeros(plan.n_totals))
+        # The rows that are forecast but not yet learned.
+        self._waiting: Rows | None = None
+
+    def through(self, rows: Rows, *, is_last: bool = True) -> Iterator[Stretch]:
+        """The forecasts for one run of the rows after another."""
         lead, carried = self.plan.lead, 0
         if self._waiting is not None:
-            earlier, carried = nw.from_native(self._waiting[0]), len(self._waiting[1])
-            frame = nw.concat([earlier, frame]) if len(frame) else earlier
-            places = np.concatenate([self._waiting[1], places])
-        names, count = self.plan.features(frame.columns), len(frame)
-        last, used = _groups.peeled(self.model, names)
-        is_compiled = type(last) is GAMLSSRegressor
-        size = max(_COMPILED_WINDOW if is_compiled else _ROW_WINDOW, 4 * lead)
-        learned = 0
+            carried = len(self._waiting)
+            rows = self._waiting.followed_by(rows) if len(rows) else self._waiting
+        run = self._compiled if self.plan.is_compiled else self._by_row
+        size = max(_COMPILED_WINDOW if self.plan.is_compiled else _ROW_WINDOW, 4 * lead)
+        count, learned = len(rows), 0
         for start in range(carried, count, size):
             stop = min(start + size, count)
             goal = stop if is_last and stop == count else max(stop - lead, 0)
-            window = frame if stop - learned == count else frame[learned:stop]
-            job = window, places[learned:stop], start - learned, goal - learned
-            points, dist = self._compiled(last, used, *job) if is_compiled else self._by_row(*job)
-            y = inputs.column_of(window.get_column(self.plan.target), _number)[start - learned :]
-            columns = self.plan.judge(y.astype(float), points, dist, self.key, self.count)
-            self.totals = self.plan.add_losses(self.totals, columns, self.count)
-            self.count, learned = self.count + stop - start, goal
-            yield slice(start - carried, stop - carried), columns
+            window = rows if stop - learned == count else rows[learned:stop]
+            points, dist = run(window, start - learned, goal - learned)
+            forecast = window if start == learned else rows[start:stop]
+            yield Stretch(self.tally, self.tally.count, forecast, points, dist)
+            self.tally.count, learned = self.tally.count + stop - start, goal
         if is_last and learned < count:
-            self._by_row(frame, places, count, count)
+            self._by_row(rows, count, count)
             learned = count
-        self._waiting = (frame[learned:].to_native(), places[learned:]) if learned < count else None
+        self._waiting = rows[np.arange(learned, count)] if learned < count else None
 
-    def _by_row(
-        self, window: Any, places: np.ndarray, first: int, goal: int
-    ) -> tuple[np.ndarray, Predictive]:
+    def _by_row(self, window: Rows, first: int, goal: int) -> tuple[np.ndarray, Predictive]:
         """Forecast the rows from `first` on, and learn those before `goal`."""
-        rows = _groups.records(window, self.plan.features(window.columns))
-        targets = window.get_column(self.plan.target).to_list()
-        points, dists, lead = [], [], self.plan.lead
-        row = 0
+        model, lead, count = self._last_step(), self.plan.lead, len(window)
+        xs, targets = list(window.X.rows()), window.targets.tolist()
+        weights = [1.0] * count if window.weights is None else window.weights.tolist()
+        sides = [None] * count if window.sides is None else window.sides.tolist()
+        points, dists, row = [], [], 0
+
+        def learn(row: int) -> None:
+            if row >= 0 and targets[row] == targets[row] and weights[row]:
+                pipelines.learn_row(model, xs[row], targets[row], weights[row], sides[row])
+
         try:
-            for step in range(first, len(rows)):
+            for step in range(first, count):
                 row = step
-                points.append(self.model.predict_one(dict(rows[row])))
+                points.append(model.predict_one(dict(xs[row])))
                 dists.append(distribution_of(points[-1]))
                 row = step - lead
-                if row >= 0:
-                    self.model.learn_one(rows[row], targets[row])
-            for row in range(max(len(rows) - lead, 0), goal):
-                self.model.learn_one(rows[row], targets[row])
+                learn(row)
+            for row in range(max(count - lead, 0), goal):
+                learn(row)
         except Exception as error:
-            _groups.blame(error, self.plan.name_group(self.key), self.plan.name_row(places[row]))
+            group, place = self.plan.name_group(self.tally.key), window.places[row]
+            _groups.blame(error, group, self.plan.name_row(place))
         return np.array(points, dtype=float), stack(dists)
 
-    def _compiled(
-        self,
-        model: GAMLSSRegressor,
-        names: list[Hashable],
-        window: Any,
-        places: np.ndarray,
-        first: int,
-        goal: int,
-    ) -> tuple[np.ndarray, Predictive]:
-        # Some kinds of frame have no rows once they have no columns.
-        if not names:
-            return self._by_row(window, places, first, goal)
-        X, y = _groups.only_columns(window, names), window.get_column(self.plan.target)
+    def _last_step(self) -> Any:
+        return pipelines.last_step(self.model) if self.plan.is_peeled else self.model
+
+    def _compiled(self, window: Rows, first: int, goal: int) -> tuple[np.ndarray, Predictive]:
+        y, w, is_missing = window.targets, window.weights, np.isnan(window.targets)
+        is_censored = window.sides is not None and window.sides.any()
+        if is_censored or is_missing.all():
+            return self._by_row(window, first, goal)
+        # Rows without a target pass with no weight. So do those not yet due, which come again.
+        if goal < len(y) or is_missing.any():
+            y = np.where(is_missing, y[is_missing.argmin()], y)
+            w = np.where(is_missing | (np.arange(len(y)) >= goal), 0.0, 1.0 if w is None else w)
         try:
-            points, dist = _predict_then_learn(model, X, y, self.plan.lead, goal)
+            points, dist = self._last_step()._predict_then_learn(window.X, y, self.plan.lead, w)
         except (TypeError, ValueError):
             # The model is as it was, and going through the rows finds the one at fault.
-            self._by_row(window, places, first, len(window))
-            raise
-        return points[first:], dist[first:]
+            return self._by_row(window, first, goal)
+        return (points[first:], dist[first:]) if first else (points, dist)
 
 
-def _predict_then_learn(
-    model: GAMLSSRegressor, X: Any, y: Any, lead: int, goal: int
-) -> tuple[np.ndarray, Predictive]:
-    if goal == len(X):
-        return model._predict_then_learn(X, y, lead)
-    # The rows whose targets are not yet due pass with no weight, and come again.
-    return model._predict_then_learn(X, y, lead, np.arange(len(X)) < goal)
+def record(
+    plan: Plan,
+    stretches: Iterable[Stretch],
+    positions: np.ndarray,
+    sheet: Sheet,
+    advance: Callable[[int], Any] = lambda rows: None,
+) -> None:
+    """Judge the stretches, short ones together, and write their rows at these positions."""
+    waiting: list[Stretch] = []
+    written = count = 0
+
+    def write() -> None:
+        nonlocal written, count
+        if waiting:
+            sheet.write(positions[written : written + count], judge(plan, waiting))
+            advance(count)
+            written, count = written + count, 0
+            waiting.clear()
+
+    for stretch in stretches:
+        if not can_be_joined(stretch):
+            write()
+        waiting.append(stretch)
+        count += len(stretch.points)
+        if not can_be_joined(stretch) or count >= (
+            _COMPILED_WINDOW if plan.is_compiled else _ROW_WINDOW
+        ):
+            write()
+    write()
 
 
-def _number(value: Any, place: str) -> float:
-    """Whether a target will do is for the model to say."""
-    number = inputs.to_float(value)
-    return math.nan if number is None else number
-
-
-class Sheet:
-    """The columns for all of a frame's rows, filled in any order."""
-
-    def __init__(self, plan: Plan, count: int) -> None:
-        self._plan, self._count = plan, count
-        self.columns: Columns = {}
-
-    def write(self, rows: Any, columns: Columns) -> None:
-        for name, values in columns.items():
-            self._column(name)[rows] = values
-
-    def _column(self, name: str) -> np.ndarray:
-        if name not in self.columns:
-            # Of two threads that get here, setdefault lets one win.
-            self.columns.setdefault(name, np.full(self._count, math.nan))
-        return self.columns[name]
-
-    def beside(self, frame: Any) -> Any:
-        """A native frame of the keys and these columns, with the index of `frame`."""
-        columns = {name: self._column(name) for name in self._plan.column_names(self.columns)}
-        native = keyed(self._plan, frame, columns, nullable=VERDICTS)
-        if (index := nw.maybe_get_index(frame)) is not None:
-            native.index = index
-        return native
-
-
-def keyed(plan: Plan, frame: Any, columns: Columns, nullable: tuple[str, ...] = ()) -> Any:
-    """A native frame of the keys in `frame` and these columns, numbered from 0."""
-    result = nw.from_dict(columns, backend=frame.implementation)
-    if nullable and not frame.implementation.is_pandas_like():
-        result = result.with_columns(nw.col(*nullable).fill_nan(None))
-    if plan.by:
-        keys = nw.maybe_reset_index(_groups.only_columns(frame, plan.by))
-        result = nw.concat([keys, result], how="horizontal")
-    return result.to_native()
+def bundles(groups: dict[Any, np.ndarray], size: float) -> list[dict[Any, np.ndarray]]:
+    """The groups in their order, cut into runs of about `size` rows."""
+    found: dict[int, dict[Any, np.ndarray]] = {}
+    done = 0
+    for key, positions in groups.items():
+        found.setdefault(int(done // max(size, 1)), {})[key] = positions
+        done += len(positions)
+    return list(found.values())
 
 
 def walk_groups(
     plan: Plan,
-    frame: Any,
-    places: np.ndarray,
+    rows: Rows,
     groups: dict[Any, np.ndarray],
     model_of: Callable[[Any], Any],
     *,
     n_threads: int | None = 1,
     advance: Callable[[int], Any] = lambda rows: None,
 ) -> tuple[Sheet, list[Walk]]:
-    sheet = Sheet(plan, len(frame))
+    sheet = Sheet(plan, len(rows))
 
-    def walk(key: Any) -> Walk:
-        series, positions = Walk(plan, key, model_of(key)), groups[key]
-        is_whole = len(positions) == len(frame)
-        own = frame if is_whole else frame[positions]
-        for rows, columns in series.through(own, places[positions]):
-            sheet.write(rows if is_whole else positions[rows], columns)
-            advance(rows.stop - rows.start)
-        return series
+    def walk_bundle(bundle: dict[Any, np.ndarray]) -> list[Walk]:
+        walks: list[Walk] = []
 
-    def is_for_a_thread(key: Any) -> bool:
-        return is_compiled and _groups.is_long(len(groups[key]), width)
+        def stretches() -> Iterator[Stretch]:
+            for key, positions in bundle.items():
+                walks.append(Walk(plan, key, model_of(key)))
+                yield from walks[-1].through(rows if len(groups) == 1 else rows[positions])
 
-    width = len(frame.columns)
-    is_compiled = len(groups) > 1 and (
-        type(_groups.peeled(model_of(next(iter(groups))), ())[0]) is GAMLSSRegressor
-    )
-    walks = {key: walk(key) for key in groups if not is_for_a_thread(key)}
-    long = [key for key in groups if key not in walks]
-    walks.update(zip(long, _groups.on_threads(walk, long, n_threads), strict=True))
-    return sheet, [walks[key] for key in groups]
+        record(plan, stretches(), np.concatenate(list(bundle.values())), sheet, advance)
+        return walks
+
+    # Rows that go through Python would only queue on threads.
+    threads = thread_count(n_threads) if plan.is_compiled else 1
+    size = min(len(rows) / (BUNDLES_PER_THREAD * threads), _COMPILED_WINDOW)
+    done = on_threads(walk_bundle, bundles(groups, size), threads)
+    return sheet, [walk for walks in done for walk in walks]

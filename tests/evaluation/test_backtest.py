@@ -201,7 +201,7 @@ def test_the_pit_of_counts_is_uniform_and_repeatable(monkeypatch):
 @pytest.mark.parametrize("delay", [None, 6])
 @pytest.mark.parametrize(
     ("column", "value", "error"),
-    [("y", np.nan, ValueError), ("y", "high", TypeError), ("a", "text", TypeError)],
+    [("y", np.inf, ValueError), ("y", "high", TypeError), ("a", "text", TypeError)],
 )
 def test_a_bad_row_is_named(name, delay, column, value, error, monkeypatch):
     monkeypatch.setattr(_walk, "_COMPILED_WINDOW", 32)

@@ -114,16 +114,17 @@ def test_a_fleet_carries_on(client, is_lazy):
 
 def test_a_bad_row_is_named(client):
     frame = many_sites()
-    frame.iloc[250, frame.columns.get_loc("y")] = np.nan
+    frame.iloc[250, frame.columns.get_loc("y")] = np.inf
+    frame.iloc[250, frame.columns.get_loc("b")] = np.nan
     group, lazy = f"In group site='{frame['site'].iloc[250]}'", partitioned(frame)[0]
-    with pytest.raises(ValueError, match=f"{group}, row 250: Cannot learn the target nan"):
+    with pytest.raises(ValueError, match=f"{group}, row 250: Cannot learn the target inf"):
         backtest(small_model(), frame, target="y", by="site", client=client)
     with pytest.raises(ValueError, match=f"{group}, row 10 of partition 2: Cannot learn"):
         backtest(small_model(), lazy, target="y", by="site", client=client)
     with pytest.raises(ValueError, match="In row 10 of partition 2: Cannot learn"):
         backtest(small_model(), lazy.drop(columns="site"), target="y", client=client)
-    with pytest.raises(ValueError, match="'y' is missing in row 10 of partition 2"):
-        backtest(small_model(), lazy, target="a", by="y", client=client)
+    with pytest.raises(ValueError, match="'b' is missing in row 10 of partition 2"):
+        backtest(small_model(), lazy, target="a", by="b", client=client)
     with pytest.raises(TypeError, match="A Dask frame needs one"):
         backtest(small_model(), lazy, target="y", by="site")
 

@@ -1,0 +1,55 @@
+"""The columns of a backtest, and the frames that are made of them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._models import groups as _groups
+from ._plan import VERDICTS, Columns, Plan
+
+__all__ = ["Sheet", "keyed"]
+
+
+class Sheet:
+    """The columns for all of a frame's rows, filled in any order."""
+
+    def __init__(self, plan: Plan, count: int) -> None:
+        self._plan, self._count = plan, count
+        self.columns: Columns = {}
+
+    def write(self, rows: Any, columns: Columns) -> None:
+        for name, values in columns.items():
+            self._column(name)[rows] = values
+
+    def _column(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            # Of two threads that get here, setdefault lets one win.
+            self.columns.setdefault(name, np.full(self._count, math.nan))
+        return self.columns[name]
+
+    def beside(self, frame: Any) -> Any:
+        """A native frame of the keys and these columns, with the index of `frame`."""
+        columns = {name: self._column(name) for name in self._plan.column_names(self.columns)}
+        native = keyed(self._plan, frame, columns, nullable=("observed", *VERDICTS))
+        if (index := nw.maybe_get_index(frame)) is not None:
+            native.index = index
+        return native
+
+
+def keyed(plan: Plan, frame: Any, columns: Columns, nullable: tuple[str, ...] = ()) -> Any:
+    """A native frame of the keys in `frame` and these columns, numbered from 0."""
+    if frame.implementation.is_pandas():
+        # A copy of the forecasts would take as much memory as the groups' models do.
+        result = nw.from_native(nw.get_native_namespace(frame).DataFrame(columns, copy=False))
+    else:
+        result = nw.from_dict(columns, backend=frame.implementation)
+    if nullable and not frame.implementation.is_pandas_like():
+        result = result.with_columns(nw.col(*nullable).fill_nan(None))
+    if plan.by:
+        keys = nw.maybe_reset_index(_groups.only_columns(frame, plan.by))
+        result = nw.concat([keys, result], how="horizontal")
+    return result.to_native()
