@@ -15,6 +15,7 @@ from ._features import inputs
 from ._forecasts.predictive import Predictive
 from ._forecasts.stacked import distribution_of
 from ._models.gamlss import GAMLSSRegressor
+from ._models.pipelines import outside_learn_during_predict
 
 __all__ = ["Surprise"]
 
@@ -101,7 +102,8 @@ class Surprise(Component, base.SupervisedAnomalyDetector):
         if self.decline is None:
             self.model.learn_one(x, y)
         else:
-            dist, target = distribution_of(self.model.predict_one(x)), _target(y)
+            dist = distribution_of(outside_learn_during_predict(self.model.predict_one, x))
+            target = _target(y)
             if self._score(dist, target) < self.decline:
                 self.model.learn_one(x, y)
             elif dist.logpdf(target) > -math.inf:  # the model could never learn any other

@@ -123,6 +123,19 @@ def test_a_linear_effect_has_the_coefficient_as_its_slope(result, ax):
         assert np.diff(curve.get_ydata()) == pytest.approx(2 * by_feature[AWKWARD])
 
 
+def test_an_effect_has_a_panel_with_a_band_for_each_parameter(result):
+    pytest.importorskip("matplotlib").use("agg")
+    from matplotlib import pyplot
+
+    figure = plots.effect(result.model, AWKWARD, [0, 2], level=0.8).figure
+    for panel, name in zip(figure.axes, ["mu", "sigma"], strict=True):
+        drawn = np.unique(panel.collections[0].get_paths()[0].vertices[:, 1])
+        assert drawn == pytest.approx(
+            np.unique(result.model.effect_interval(name, AWKWARD, [0, 2], 0.8))
+        )
+    pyplot.close(figure)
+
+
 def test_refusals(result, ax):
     grouped = rg.evaluation.backtest(small_model(), fleet(40), target="y", by="site", warmup=40)
     for draw, error, message in [

@@ -19,7 +19,7 @@ from .._native.pointers import (
     model_at,
     on_stack,
 )
-from .._native.rows import FEATURES, TARGET, WEIGHT
+from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from .columns import consult_levels, expand, gather, place
 from .irls.cycles import fit_rows
 from .irls.likelihood import level_off, linked
@@ -151,6 +151,7 @@ def learn(address: int, rows_address: int, count: int, forecasts_address: int, l
         if forecasts_address:
             out = ahead(floats_at(forecasts_address), i * FORECAST_SIZE)
             _forecast(model, ahead(row, lead * size + FEATURES), out, scratch)
+        model.batch.side[i if joint else 0] = int(row[SIDE])
         weight = row[WEIGHT] if joint else _admit(model, row)
         if joint or weight > 0.0:
             if not joint:

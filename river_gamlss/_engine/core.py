@@ -19,7 +19,7 @@ from .._features.inputs import in_fixed_order
 from .._features.terms import Term
 from .._native.lanes import LANES
 from .._native.records import Record
-from .._native.rows import FEATURES, LARGEST, WEIGHT
+from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, WEIGHT
 from ..solvers import Solver
 from . import calls, state
 from .levels import groups, tables
@@ -78,6 +78,7 @@ class Core:
         self.model = self._new_model()
         self.fallible = False
         self._is_bound = False
+        self._bound_sides: set[float] = set()
         self._fit_to_design()
         for k in range(len(blueprint.solvers)):
             self.reset(k)
@@ -95,6 +96,7 @@ class Core:
         model = state.Model(height=state.N_SIGNS)
         model.inputs, model.recent, model.cycles = state.Inputs(), state.Recent(), state.Cycles()
         model.batch = state.Batch(state.MAX_PARAMETERS, 1)
+        model.scores = state.Scores(state.MAX_PARAMETERS)
         model.parameters = [self._new_parameter(k) for k in range(len(blueprint.solvers))]
         model.splines = [self._new_spline(feature) for feature in self.design.spline_start]
         model.n_parameters, model.n_splines = len(model.parameters), len(model.splines)
@@ -132,7 +134,10 @@ class Core:
         problem.rows_per_term = caution * self.blueprint.irls._guard("rows_per_term", 0.0)
         parameter = state.Parameter()
         parameter.regression, parameter.working = problem, state.Working(height=1)
-        parameter.working.stored = state.Moments()
+        parameter.working.stored, parameter.meat = (
+            state.Moments(),
+            state.Meat(0, state.PENDING_ROWS),
+        )
         parameter.offset_source = self.design.source_of(self.design.offsets[k])
         if self.family is not None:
             parameter.is_dimensionless = _is_dimensionless(self.family, k)
@@ -154,8 +159,9 @@ class Core:
         """Forget what parameter k has learned, but not its health."""
         parameter = self.model.parameters[k]
         problem = parameter.regression
-        for record in (problem.moments, problem.fit, problem.candidate):
+        for record in (problem.moments, problem.fit, problem.candidate, parameter.meat):
             record.clear()
+        self.model.scores.clear()
         problem.fit.list_active()
         problem.candidate.list_active()
         problem.fit.beta = np.clip(0.0, problem.lower, problem.upper)
@@ -198,6 +204,7 @@ class Core:
                 for position, column in enumerate(columns):
                     if column.feature == feature and not column.marks_unknown:
                         parameter.regression.moments.mean[position] = row[column.source]
+                        parameter.meat.mean[position] = row[column.source]
 
     def _add_mark(self, position: int) -> None:
         self.marks.append((len(self.design.index), position))
@@ -226,8 +233,9 @@ class Core:
         self._widen_all()
 
         self.row = np.zeros(FEATURES + count)
+        # It takes the target, the weight and the features, and leaves the row uncensored.
         self.pack_row = functools.partial(
-            struct.Struct(f"{len(self.row)}d").pack_into, self.row.data, 0
+            struct.Struct(f"2d8x{count}d").pack_into, self.row.data, 0
         )
         self.pack_features = struct.Struct(f"{count}d").pack
         self.read: Callable[[Any], Sequence[Any]]
@@ -248,6 +256,7 @@ class Core:
         parameter, columns = self.model.parameters[k], self.design.columns[k]
         problem, first = parameter.regression, parameter.width
         records = [parameter, parameter.working, problem, problem.moments, problem.fit]
+        records += [parameter.meat] if self.family is not None else []
         records += [problem.candidate] if problem.selects else []
         records += [parameter.working.stored] if problem.searches_fully else []
         for record in records:
@@ -280,7 +289,8 @@ class Core:
             return
         model, kernels = self.model, self.family._kernels()
         inverses = [link._kernel() for link in self.family._links]
-        model.logpdf, model.derivatives = kernels.logpdf, kernels.derivatives
+        model.logpdf = model.logpdfs[0] = kernels.logpdf
+        model.derivatives[0] = kernels.derivatives
         model.center = kernels.center
         for parameter, inverse in zip(model.parameters, inverses, strict=True):
             parameter.link, parameter.link_argument = inverse.address, inverse.argument
@@ -288,6 +298,19 @@ class Core:
         # Compiled code is held through functions, where River's count of a model's memory stops.
         self._keep_alive = lambda: (kernels, inverses)
         self._is_bound = True
+
+    def bind_side(self, side: float) -> None:
+        """The same, and those for a row that is censored on this side, if any."""
+        self.bind()
+        if side and side not in self._bound_sides and self.family is not None:
+            kernels = self.family._censored_kernels("left" if side == SIDES["left"] else "right")
+            self.model.logpdfs[int(side)] = kernels.logpdf
+            self.model.derivatives[int(side)] = kernels.derivatives
+            self._bound_sides.add(side)
+
+    def bind_for(self, rows: np.ndarray) -> None:
+        for side in {0.0, *rows[:, SIDE].tolist()} if rows[:, SIDE].any() else (0.0,):
+            self.bind_side(side)
 
     def _most_keys(self) -> float:
         if self.fallible:
@@ -334,7 +357,7 @@ class Core:
 
         `levels` is what `groups.replay` returned for them.
         """
-        self.bind()
+        self.bind_for(rows)
         if levels is not None:
             rows = rows.copy()
             rows[:, WEIGHT] = levels[:, 0]
@@ -410,6 +433,8 @@ class Core:
         if (
             list(core.design.index) != features
             or model.recent.count < 0
+            or not np.isin(model.recent.rows[:, SIDE], [0.0, *SIDES.values()]).all()
+            or any(not 0 <= p.meat.n_pending < state.PENDING_ROWS for p in model.parameters)
             or any(not 0 <= 4 * spline.n_pieces <= spline.height for spline in model.splines)
         ):
             raise ValueError("The saved state is damaged: it does not fit the model's arguments.")

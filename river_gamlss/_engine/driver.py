@@ -15,7 +15,7 @@ def learn_packed(
 ) -> list[str]:
     """Learn the first `count` rows in order. Returns warnings."""
     learn, messages, done = calls.compiled(calls.learn), [], 0
-    core.bind()
+    core.bind_for(rows)
     while done < count:
         out = 0 if forecasts is None else forecasts[done:].ctypes.data
         left = learn(core.model.address, rows[done:].ctypes.data, count - done, out, lead)

@@ -58,14 +58,16 @@ def entry_name(slot: terms.Term, code: float, levels: Levels) -> str:
     return f"{slot.feature}[{labels[int(i)] if 0 <= i < len(labels) else 'unseen'}]"
 
 
-def table_effects(core: Core, k: int, features: np.ndarray) -> dict[terms.Term, np.ndarray]:
-    """What each table adds to the predictor, for rows of features."""
+def table_effects(
+    core: Core, k: int, features: np.ndarray, what: str = "effects"
+) -> dict[terms.Term, np.ndarray]:
+    """What each table adds to the predictor, or the deviation of that, for rows of features."""
     found = {}
     for table in tables(core, k):
         code = features[:, core.design.index[table.slot]]
         is_entry = (code >= FIRST_ENTRY) & (code - FIRST_ENTRY < len(table.effects))
         positions = np.where(is_entry, code - FIRST_ENTRY, -1).astype(int)
-        found[table.slot] = np.minimum(code, 1.0) * table.effects[positions]
+        found[table.slot] = np.minimum(code, 1.0) * getattr(table, what)[positions]
     return found
 
 

@@ -12,6 +12,7 @@ from .._native.records import Record, one, real, several, whole
 Array: TypeAlias = np.ndarray
 
 MAX_PARAMETERS = 4
+PENDING_ROWS = 4
 
 # `seen_low`, and minus `seen_high`, until a row has supported a predictor.
 UNSEEN = 1e300
@@ -159,6 +160,32 @@ class Regression(Record):
     order: Array = whole("width")
 
 
+class Meat(Record):
+    """The variance of a regression's estimating equation, as centred moments of its columns.
+
+    The matrix is `fade` times: the lower triangle of `gram`, plus the pending rows' squares.
+    """
+
+    weight: float = real(saved=True)
+    mean: Array = real("width", saved=True)
+    gram: Array = real("width", "width", saved=True)
+    pending: Array = real("height", "width", saved=True)
+    n_pending: int = whole(saved=True)
+    fade: float = real(saved=True)
+
+
+class Scores(Record):
+    """Discounted sums over the parameters' scores, each in standard errors of its row."""
+
+    # The lower triangle of their products, and what the working weights expect of its diagonal.
+    products: Array = real("width", "width", saved=True)
+    weights: Array = real("width", saved=True)
+    censored: float = real(saved=True)
+    # The rows of the last fit from scratch, and those since.
+    n_joint: int = whole(saved=True)
+    n_online: int = whole(saved=True)
+
+
 class Working(Record):
     """One parameter's working regression on the rows being learned."""
 
@@ -171,7 +198,9 @@ class Working(Record):
     case_weight: Array = real("height")
     # The share of its score that the response bound leaves a row.
     trust: Array = real("height")
+    # That of a target seen in full, and the share of it that censoring leaves.
     information: Array = real("height")
+    observed: Array = real("height")
     eta: Array = real("height")
     previous_eta: Array = real("height")
     response: Array = real("height")
@@ -200,6 +229,7 @@ class Parameter(Record):
     """One distribution parameter: its columns, link, regression and safeguards."""
 
     regression: Regression = one(Regression, saved=True)
+    meat: Meat = one(Meat, saved=True)
     # The predictors at which the family is sound, and the ones that rows have supported.
     lowest: float = real(saved=True)
     highest: float = real(saved=True)
@@ -267,6 +297,7 @@ class Batch(Record):
 
     target: Array = real("height")
     weight: Array = real("height")
+    side: Array = whole("height")
     loss: Array = real("height")
     theta: Array = real("height", "width")
     typical_weight: float = real()
@@ -298,6 +329,7 @@ class Model(Record):
     inputs: Inputs = one(Inputs, saved=True)
     splines: list[Spline] = several(Spline, saved=True)
     recent: Recent = one(Recent, saved=True)
+    scores: Scores = one(Scores, saved=True)
     # Measured from `loss_origin` a row, so that the target's unit does not enter it.
     deviance: float = real(saved=True)
     loss_origin: float = real(saved=True)
@@ -322,7 +354,9 @@ class Model(Record):
     n_splines: int = whole()
     order: Array = whole("height")
     logpdf: int = whole()
-    derivatives: int = whole()
+    # The family's functions for a row of each side. Those for censored rows are 0 until needed.
+    logpdfs: Array = whole("height")
+    derivatives: Array = whole("height")
     center: int = whole()
     # The function that consults the tables of levels, or 0, and this record's own address for it.
     levels: int = whole()

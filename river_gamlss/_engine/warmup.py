@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from .._native.rows import FEATURES, LARGEST, TARGET, WEIGHT
+from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, TARGET, WEIGHT
 from . import health
 from .core import Core, predictor_range
 from .levels import groups
@@ -105,6 +106,7 @@ def _replay(core: Core, rows: np.ndarray) -> np.ndarray | None:
     if not (core.model.started and groups.have_entries_for(core.model, rows)):
         return None
     core.bind()
+    core.bind_for(rows)
     levels = groups.replay(core.model, rows)
     core.raise_callback_error()
     return levels
@@ -142,8 +144,16 @@ def _gain_of_restart(core: Core, rows: np.ndarray) -> float:
     for contender in (challenger, core):
         theta = contender.forecast(test).T[: core.model.n_parameters]
         with np.errstate(all="ignore"):
-            scores.append(core.family._predictive(tuple(theta)).logpdf(test[:, TARGET]))
+            scores.append(_log_likelihoods(core.family._predictive(tuple(theta)), test))
     return float(np.median(np.fmax(scores[0], -1e300) - np.fmax(scores[1], -1e300)))
+
+
+def _log_likelihoods(dist: Any, rows: np.ndarray) -> np.ndarray:
+    values = dist.logpdf(rows[:, TARGET])
+    for side, of_tail in (("left", dist._log_at_most), ("right", dist._log_at_least)):
+        if (is_censored := rows[:, SIDE] == SIDES[side]).any():
+            values[is_censored] = of_tail(rows[:, TARGET])[is_censored]
+    return values
 
 
 def _plan_next_refit(core: Core, rows: np.ndarray) -> None:

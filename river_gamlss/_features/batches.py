@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._native.rows import FEATURES, TARGET, WEIGHT
+from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from . import frames, terms
 from .design import Design
 from .encoder import Encoder, in_design_order, slot_value
@@ -26,10 +26,12 @@ class Batch:
         design: Design,
         targets: np.ndarray | None = None,
         weights: np.ndarray | None = None,
+        sides: np.ndarray | None = None,
     ) -> None:
         self._X, self._encoder, self._length = X, encoder, frames.length_of(X)
         self.keys = dict.fromkeys(frames.names_of(X))
         self._labels = {} if weights is None else {TARGET: targets, WEIGHT: weights}
+        self._labels |= {} if sides is None else {SIDE: sides}
         self._counts = None if weights is None or weights.all() else weights > 0
         self.has_weight = weights is not None and bool(weights.any())
         only = None if design.takes_new else design.index

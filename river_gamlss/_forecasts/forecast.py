@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .._names import reduce_by_name
+
 if TYPE_CHECKING:
     from .predictive import Predictive
 
@@ -31,6 +33,7 @@ class Forecast(float):
     __slots__ = ("_family", "_theta")
     _family: Any
     _theta: Any
+    __reduce_ex__ = reduce_by_name
 
     @property
     def dist(self) -> Predictive:

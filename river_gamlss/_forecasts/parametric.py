@@ -81,6 +81,9 @@ class Parametric(Predictive):
 
     def _cdf_below(self, y: Any) -> Any:
         support = self._family._support
+        if self._single and isinstance(y, _NUMBERS):
+            has_mass = support.integer or y in (support.low, support.high)
+            return self.cdf(math.nextafter(y, -math.inf) if has_mass else y)
 
         def below(at: np.ndarray) -> np.ndarray:
             has_mass = support.integer | (at == support.low) | (at == support.high)

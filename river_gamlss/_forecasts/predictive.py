@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .._names import reduce_by_name
+
 __all__ = ["Predictive"]
 
 
@@ -37,6 +39,7 @@ class Predictive(abc.ABC):
     # Subclasses fill in the private hooks. Those take and give arrays of shape (n, m), where n is
     # 1 for a single row, and need not check their input.
     __slots__ = ()
+    __reduce_ex__ = reduce_by_name
 
     @property
     @abc.abstractmethod

@@ -28,7 +28,7 @@ def stack(parts: Sequence[Predictive]) -> Predictive:
     """The rows of all parts in turn. Parts of one family become plain arrays of parameters."""
     parametric = [part for part in parts if type(part) is Parametric]
     families = {id(part._family): part._family for part in parametric}.values()
-    if len(parametric) == len(parts) and len({(type(f), repr(f)) for f in families}) == 1:
+    if len(parametric) == len(parts) and len({family._kind for family in families}) == 1:
         thetas = zip(*(part._theta for part in parametric), strict=True)
         join = np.array if all(part._single for part in parametric) else np.hstack
         return parametric[0]._family._predictive(tuple(map(join, thetas)))

@@ -13,6 +13,7 @@ from .._engine import health as _health
 from .._engine import reports
 from .._engine.calls import FORECAST_SIZE
 from .._engine.core import Blueprint
+from .._engine.inference import intervals
 from .._engine.settings import IRLS
 from .._features import frames
 from .._features.batches import Batch
@@ -171,13 +172,16 @@ class GAMLSSRegressor(StreamingRegressor):
             messages += telling.untold([_health.UNDECLARED_FREQUENCIES], self._told)
         return messages
 
-    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+    def learn_many(
+        self, X: Any, y: Any, w: Any = None, *, joint: bool = False, censored: Any = None
+    ) -> None:
         """Learn the rows of a pandas, polars or pyarrow frame or a 2-D array, or refuse them all.
 
         By default this gives exactly what a `learn_one` loop gives. With `joint=True`, IRLS runs on
         the batch as a whole: a batch fit for a new model, and a mini-batch update later.
+        `censored` is as in `learn_one`: one value for all rows, or one for each.
         """
-        self._learn_frame(X, y, w, joint)
+        self._learn_frame(X, y, w, joint, censored)
 
     def predict_one(self, x: Mapping[Any, Any]) -> Forecast:
         """The point forecast, as a float whose `dist` is the predictive distribution."""
@@ -217,11 +221,11 @@ class GAMLSSRegressor(StreamingRegressor):
         return points
 
     def _predict_then_learn(
-        self, X: Any, y: Any, lead: int, w: Any = None
+        self, X: Any, y: Any, lead: int, w: Any = None, censored: Any = None
     ) -> tuple[np.ndarray, Predictive]:
         """Learn all rows, forecasting row i + lead just before learning row i."""
         with self._lock:
-            batch = self._labelled(X, y, w)
+            batch = self._labelled(X, y, w, censored)
             forecasts = np.empty((len(batch), FORECAST_SIZE))
             messages = self._atomically(lambda: self._learn_in_order(batch, forecasts, lead))
         telling.warn(messages, self._membership)
@@ -233,6 +237,19 @@ class GAMLSSRegressor(StreamingRegressor):
         with self._lock:
             names = enumerate(self.distribution._names)
             return {name: reports.coefficients(self._core, k, self._levels) for k, name in names}
+
+    @property
+    def standard_errors(self) -> dict[str, dict[Hashable, float]]:
+        """Shaped like `coefficients`, and NaN for a feature that is constant or repeats others.
+
+        They allow for weights, forgetting and censoring. Under a lasso they are those of the fit
+        without its penalty, around which `summary` puts its intervals.
+        """
+        with self._lock:
+            names = enumerate(self.distribution._names)
+            return {
+                name: intervals.standard_errors(self._core, k, self._levels) for k, name in names
+            }
 
     @property
     def intercepts(self) -> dict[str, float]:
@@ -269,12 +286,16 @@ class GAMLSSRegressor(StreamingRegressor):
         The curve is on the scale of the link, and centred as the parameter's regression is: on
         the rows learned, with their IRLS weights.
         """
-        k = self._position(parameter)
         with self._lock:
-            if all(column.feature != feature for column in self._core.design.columns[k]):
-                raise ValueError(f"{feature!r} is not among the features of {parameter}.")
+            k = self._position_with(parameter, feature)
             rows, shape = self._rows_along(feature, grid)
             return reports.effect(self._core, k, feature, rows).reshape(shape)
+
+    def _position_with(self, parameter: str, feature: Hashable) -> int:
+        k = self._position(parameter)
+        if all(column.feature != feature for column in self._core.design.columns[k]):
+            raise ValueError(f"{feature!r} is not among the features of {parameter}.")
+        return k
 
     def _rows_along(self, feature: Hashable, grid: Any) -> tuple[np.ndarray, tuple[int, ...]]:
         """The engine's features where one of the user's takes each value, and the grid's shape."""
@@ -288,6 +309,17 @@ class GAMLSSRegressor(StreamingRegressor):
         rows[:, index[feature]] = values.ravel()
         return rows, values.shape
 
+    def effect_interval(
+        self, parameter: str, feature: Hashable, grid: Any, level: float = 0.95
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The two ends of a confidence interval for `effect`, at each value of `grid`."""
+        _arguments.number("level", level, 0, 1, ends="()")
+        with self._lock:
+            k = self._position_with(parameter, feature)
+            rows, shape = self._rows_along(feature, grid)
+            low, high = intervals.effect_band(self._core, k, feature, rows, level)
+        return low.reshape(shape), high.reshape(shape)
+
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """For each parameter, its value and a table of what each feature adds to its predictor."""
         family = self.distribution
@@ -299,10 +331,14 @@ class GAMLSSRegressor(StreamingRegressor):
                 for k, name in enumerate(family._names)
             )
 
-    def summary(self) -> Summary:
-        """For each parameter: link, active terms, degrees of freedom, strength, rows and health."""
+    def summary(self, level: float = 0.95) -> Summary:
+        """For each parameter: link, active terms, degrees of freedom, strength, rows and health.
+
+        Then each coefficient with its standard error, confidence interval at `level` and p-value.
+        """
+        _arguments.number("level", level, 0, 1, ends="()")
         with self._lock:
-            return summarise(self._core)
+            return summarise(self._core, self._levels, level)
 
 
 def _selection(chosen: Any) -> list[Hashable] | None:

@@ -15,12 +15,12 @@ from .._base import Component, new_lock
 from .._engine import calls, driver, health, migration, warmup
 from .._engine.core import Blueprint, Core
 from .._engine.levels import groups
-from .._features import frames, inputs, values
+from .._features import censoring, frames, inputs, values
 from .._features.batches import Batch
 from .._features.encoder import Encoder, for_forecast, placed
 from .._features.schema import News
 from .._features.terms import MOST_NEW_TERMS, Term
-from .._native.rows import LARGEST, WEIGHT
+from .._native.rows import LARGEST, SIDE, SIDES, WEIGHT
 from . import telling
 
 # `struct` alone would also take NumPy's strings and dates for numbers.
@@ -65,17 +65,24 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
-        learned, encoder = migration.from_format_1(state["learned"]), Encoder(None, LARGEST)
+        learned = migration.from_format_1(state["learned"], hasattr(cls, "predict_dist_one"))
+        encoder = Encoder(None, LARGEST)
         met = (name for name in learned["features"] if name not in learned["unmet"])
         encoder.schema.kinds = dict.fromkeys(met, values.NUMBER)
         return {**state, "learned": {**learned, "encoder": encoder.dump()}}
 
-    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Learn one row with the weight `w`. A row that is refused changes nothing."""
+    def learn_one(
+        self, x: Mapping[Any, Any], y: Any, w: float = 1.0, censored: str | None = None
+    ) -> None:
+        """Learn one row with the weight `w`. A row that is refused changes nothing.
+
+        With `censored="right"` the true value is at least `y`, as demand is on a day that sold out.
+        With "left" it is at most `y`. That takes a model with a distribution.
+        """
         with self._lock:
             core = self._core
             try:
-                is_plain = type(x) is dict and len(x) <= core.keys_to_learn
+                is_plain = type(x) is dict and len(x) <= core.keys_to_learn and censored is None
                 if is_plain:
                     row = (y, w, *core.read(x))
                     is_plain = _all_plain(map(type, row))
@@ -89,16 +96,23 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 if is_plain and not driver.was_refused(core):
                     messages = driver.attend(core, core.row)
                 else:
-                    messages = self._learn_examined(x, y, w)
+                    messages = self._learn_examined(x, y, w, censored)
             except BaseException:
                 driver.finish(self._core)
                 raise
         telling.warn(messages, self._membership)
 
-    def _learn_examined(self, x: Mapping[Any, Any], y: Any, w: Any) -> list[str]:
+    def _learn_examined(
+        self, x: Mapping[Any, Any], y: Any, w: Any, censored: Any = None
+    ) -> list[str]:
         core = self._core
         row, news = self._encoder.read(x, core.design)
         target, weight = self._target(y), inputs.weight_value(w)
+        side = SIDES.get(censoring.side_of(censored) or "", 0.0)
+        if side and core.family is None:
+            raise TypeError(
+                f"{type(self).__name__} has no distribution to learn a censored row by."
+            )
         if weight == 0.0:
             return []
 
@@ -108,6 +122,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             core.prepare_to_learn()
             self._choose_reader()
             core.pack_row(target, weight, *numbers, *map(row.get, new))
+            core.row[SIDE] = side
             needs_attention = core.learn_row()
             core.raise_callback_error()
             if needs_attention:
@@ -115,7 +130,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             return messages + health.never_met(core)
 
         calls.compiled(calls.learn)
-        core.bind()
+        core.bind_side(side)
         return self._atomically(learn) if core.fallible else learn()
 
     def _admit(self, new: list[Hashable], keys: Collection[Hashable], news: News) -> list[str]:
@@ -206,15 +221,18 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         telling.warn(messages, self._membership)
         return result
 
-    def _labelled(self, X: Any, y: Any, w: Any) -> Batch:
+    def _labelled(self, X: Any, y: Any, w: Any, censored: Any = None) -> Batch:
         count = frames.length_of(X)
         targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
         inputs.require_all(self._takes(targets), targets, self._target)
-        return Batch(X, self._encoder, self._core.design, targets, weights)
+        sides = None if censored is None else censoring.sides_of(censored, count)
+        if sides is not None:
+            sides = np.select([sides == name for name in SIDES], list(SIDES.values()))
+        return Batch(X, self._encoder, self._core.design, targets, weights, sides)
 
-    def _learn_frame(self, X: Any, y: Any, w: Any, joint: bool) -> None:
+    def _learn_frame(self, X: Any, y: Any, w: Any, joint: bool, censored: Any = None) -> None:
         with self._lock:
-            batch = self._labelled(X, y, w)
+            batch = self._labelled(X, y, w, censored)
             messages = self._atomically(lambda: self._learn_batch(batch, joint))
         telling.warn(messages, self._membership)
 

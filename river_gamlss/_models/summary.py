@@ -4,37 +4,69 @@ from __future__ import annotations
 
 import dataclasses
 import html
+import itertools
 from typing import Any
 
 from river.utils import pretty
 
+from .._engine import effects, reports
 from .._engine import health as _health
-from .._engine import reports
 from .._engine.core import Core
+from .._engine.inference import intervals
+
+_MOST_TERMS_SHOWN = 30
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Summary:
-    """A table that prints as text and shows as HTML in a notebook. `rows` holds its values."""
+    """Two tables that print as text and show as HTML in a notebook.
+
+    `rows` has a dict for each parameter, and `coefficients` one for each of their terms. Either
+    goes straight into a data frame.
+    """
 
     title: str
     rows: list[dict[str, Any]]
     notes: list[str]
+    _: dataclasses.KW_ONLY
+    coefficients: list[dict[str, Any]] | None = None
+    level: float = 0.95
+
+    @property
+    def _caption(self) -> str:
+        hidden = len(self.coefficients or ()) - len(self._shown)
+        more = f" ({hidden:,} more are in `coefficients`)" if hidden else ""
+        return f"Coefficients on the links' scales, with {100 * self.level:g}% intervals{more}"
+
+    @property
+    def _shown(self) -> list[dict[str, Any]]:
+        groups = itertools.groupby(self.coefficients or (), lambda row: row["parameter"])
+        return [row for _, rows in groups for row in itertools.islice(rows, _MOST_TERMS_SHOWN)]
 
     def __repr__(self) -> str:
-        headers = list(self.rows[0])
-        columns = [[_cell(row[header]) for row in self.rows] for header in headers]
-        return "\n".join([self.title, pretty.print_table(headers, columns), *self.notes])
+        parts = [self.title, _as_text(self.rows), *self.notes]
+        if self.coefficients:
+            parts += ["", self._caption, _as_text(self._shown)]
+        return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        def line(tag: str, values: Any) -> str:
-            return "".join(f"<{tag}>{html.escape(_cell(value))}</{tag}>" for value in values)
+        terms = _as_html(self._caption, self._shown) if self.coefficients else ""
+        return _as_html(self.title, self.rows) + _tagged("p", self.notes) + terms
 
-        body = "".join(f"<tr>{line('td', row.values())}</tr>" for row in self.rows)
-        return (
-            f"<table>{line('caption', [self.title])}<thead><tr>{line('th', self.rows[0])}</tr>"
-            f"</thead><tbody>{body}</tbody></table>{line('p', self.notes)}"
-        )
+
+def _as_text(rows: list[dict[str, Any]]) -> str:
+    headers = list(rows[0])
+    return pretty.print_table(headers, [[_cell(row[header]) for row in rows] for header in headers])
+
+
+def _as_html(caption: str, rows: list[dict[str, Any]]) -> str:
+    body = "".join(f"<tr>{_tagged('td', row.values())}</tr>" for row in rows)
+    head = f"{_tagged('caption', [caption])}<thead><tr>{_tagged('th', rows[0])}</tr></thead>"
+    return f"<table>{head}<tbody>{body}</tbody></table>"
+
+
+def _tagged(tag: str, values: Any) -> str:
+    return "".join(f"<{tag}>{html.escape(_cell(value))}</{tag}>" for value in values)
 
 
 def _cell(value: Any) -> str:
@@ -43,7 +75,7 @@ def _cell(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
-def summarise(core: Core) -> Summary:
+def summarise(core: Core, levels: effects.Levels, level: float) -> Summary:
     assert core.family is not None
     health, rows, notes = _health.counts(core), [], []
     for k, name in enumerate(core.family._names):
@@ -69,4 +101,9 @@ def summarise(core: Core) -> Summary:
         f"{type(core.family).__name__}: {health['rows']:,} rows, "
         f"{health['set_aside']:,} set aside, {health['restarts']:,} restarts"
     )
-    return Summary(title, rows, notes)
+    coefficients = [
+        {"parameter": name, **line}
+        for k, name in enumerate(core.family._names)
+        for line in intervals.coefficient_table(core, k, levels, level)
+    ]
+    return Summary(title, rows, notes, coefficients=coefficients, level=level)

@@ -42,7 +42,7 @@ class Censored(Family):
         self.family = family
         self.low = low
         self.high = high
-        self._names = family._names
+        self._names, self._ranges = family._names, family._ranges
         self._low, self._high = _limit("low", low, family), _limit("high", high, family)
         if not self._low < self._high or (self._low, self._high) == (-math.inf, math.inf):
             raise ValueError(

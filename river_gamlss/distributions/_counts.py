@@ -241,6 +241,7 @@ class NegativeBinomial(Family):
     default_links = (Log(), Log())
     support = "count"
     _ranges = (_MEAN, Range(1e-10, 1e4))
+    _mu_is_orthogonal = True
 
     logpdf = staticmethod(_negative_binomial_logpdf)
     cdf = staticmethod(_negative_binomial_cdf)

@@ -94,6 +94,7 @@ class Gamma(Family):
     default_links = (Log(), Log())
     support = "positive"
     _ranges = (POSITIVE_MEAN, _VARIATION)
+    _mu_is_orthogonal = True
 
     start = staticmethod(starts.mean_and_variation)
     logpdf = staticmethod(_logpdf)
@@ -137,6 +138,7 @@ class ZeroAdjustedGamma(Family):
     default_links = (Log(), Log(), Logit())
     support = "nonnegative"
     _ranges = (POSITIVE_MEAN, _VARIATION, PROBABILITY)
+    _mu_is_orthogonal = True
     _mass_parameters = ("nu",)
 
     @staticmethod

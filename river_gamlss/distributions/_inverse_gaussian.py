@@ -46,6 +46,7 @@ class InverseGaussian(Family):
     default_links = (Log(), Log())
     support = "positive"
     _ranges = (SCALE, Range(1e-6, 1e6, relative=True))
+    _mu_is_orthogonal = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

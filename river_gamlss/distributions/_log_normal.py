@@ -57,6 +57,7 @@ class LogNormal(Family):
     default_links = (Identity(), Log())
     support = "positive"
     _ranges = (signed(300.0), LOG_SPREAD)
+    _mu_is_orthogonal = True
 
     start = staticmethod(starts.log_mean_and_std)
 
@@ -112,6 +113,7 @@ class LogNormalMedian(Family):
     default_links = (Log(), Log())
     support = "positive"
     _ranges = (POSITIVE_MEAN, LOG_SPREAD)
+    _mu_is_orthogonal = True
 
     crps = staticmethod(_crps)
     std = staticmethod(_std)

@@ -30,6 +30,7 @@ class Logistic(Family):
 
     default_links = (Identity(), Log())
     _ranges = (LOCATION, SCALE)
+    _mu_is_orthogonal = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

@@ -36,6 +36,7 @@ class Normal(Family):
 
     default_links = (Identity(), Log())
     _ranges = (LOCATION, SCALE)
+    _mu_is_orthogonal = True
     _learns_with_scipy = False
 
     start = staticmethod(starts.mean_and_std)

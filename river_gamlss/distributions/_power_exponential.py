@@ -109,6 +109,7 @@ class PowerExponential(Family):
 
     default_links = (Identity(), Log(), Log())
     _ranges = (LOCATION, SCALE, POWER)
+    _mu_is_orthogonal = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

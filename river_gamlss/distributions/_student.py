@@ -72,6 +72,7 @@ class StudentT(Family):
 
     default_links = (Identity(), Log(), Log(shift=2))
     _ranges = (LOCATION, SCALE, DEGREES_OF_FREEDOM)
+    _mu_is_orthogonal = True
     _learns_with_scipy = False
 
     @staticmethod

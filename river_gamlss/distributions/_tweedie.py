@@ -182,6 +182,7 @@ class Tweedie(Family):
     default_links = (Log(), Log(), Log(shift=1))
     support = "nonnegative"
     _ranges = (POSITIVE_MEAN, Range(1e-9, 1e9, True), Range(1.02, 1.95, domain=(1.0, 2.0)))
+    _mu_is_orthogonal = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

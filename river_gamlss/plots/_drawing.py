@@ -29,6 +29,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def panels_or_new(ax: Axes | None, count: int) -> list[Axes]:
+    """Side by side in a new figure, or else the one given for each."""
+    first = axes_or_new(ax)
+    if ax is not None or count == 1:
+        return [first] * count
+    figure: Any = first.figure
+    first.remove()
+    figure.set_size_inches(3.6 * count, 3.4)
+    return list(figure.subplots(1, count, sharex=True))
+
+
 def frame_of(forecasts: Any) -> Any:
     native = forecasts.forecasts if type(forecasts).__name__ == "BacktestResult" else forecasts
     frame = nw.from_native(native, eager_only=True, pass_through=True)

@@ -16,6 +16,7 @@ from ._drawing import (
     draw_curves,
     label_time,
     model_with,
+    panels_or_new,
     times_of,
 )
 
@@ -98,9 +99,12 @@ def effect(
     grid: Any,
     *,
     parameter: str | None = None,
+    level: float | None = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
     """What a feature adds to each parameter's predictor, on the scale of that parameter's link.
+
+    Each parameter gets a panel. The first is returned, and its `figure` has them all.
 
     Parameters
     ----------
@@ -111,9 +115,11 @@ def effect(
     grid
         Its values to draw at, as they reach the model. The data's own column will do.
     parameter
-        Show only this one, as where the parameters' scales are far apart.
+        Show only this one.
+    level
+        That of the confidence band, or None for no band.
     ax
-        Where to draw.
+        Where to draw, with all parameters in the one panel.
     """
     model = model_with(model, "effect")
     values = np.asarray(grid, dtype=float)
@@ -132,13 +138,17 @@ def effect(
                 raise
     if not curves:
         raise ValueError(f"{feature!r} is not among the features of any parameter.")
-    ax = axes_or_new(ax)
-    ax.axhline(0, **GUIDE)
-    for name, curve in curves.items():
+    bands = {name: level and model.effect_interval(name, feature, values, level) for name in curves}
+    panels = panels_or_new(ax, len(curves))
+    for panel in dict.fromkeys(panels):
+        panel.axhline(0, **GUIDE)
+        panel.set_xlabel(str(feature), parse_math=False, usetex=False)
+    for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
         link = type(model.distribution._links[k]).__name__
-        ax.plot(values, curve, color=f"C{k}", label=f"{name} ({link} link)")
-    ax.set_xlabel(str(feature), parse_math=False, usetex=False)
-    ax.set_ylabel("effect on the predictor")
-    ax.legend(frameon=False)
-    return ax
+        if bands[name]:
+            panel.fill_between(values, *bands[name], color=f"C{k}", alpha=0.2, linewidth=0)
+        panel.plot(values, curve, color=f"C{k}", label=f"{name} ({link} link)")
+        panel.legend(frameon=False)
+    panels[0].set_ylabel("effect on the predictor")
+    return panels[0]

@@ -11,6 +11,7 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
+from ..inference.sums import add_to_sums
 from ..solver.algebra import blend, scale, zero
 from ..solver.descent import (
     dispersion,
@@ -93,6 +94,7 @@ def fit_rows(model: Model) -> None:
             settled = True
             break
     first.working.unconverged |= not settled
+    add_to_sums(model)
     set_case_weights(model, 0)
     model.deviance += deviance(model, 0)
 

@@ -7,7 +7,7 @@ import math
 from ..._native.compile import kernel
 from ..._native.pointers import ahead, call_derivatives, call_inverse_link, call_logpdf
 from ..solver.descent import row_information
-from ..state import Model, Parameter
+from ..state import Array, Model, Parameter
 
 # Few standard errors are a small score where information is low: one rare event is no outlier.
 LEAST_ROOT_INFORMATION = 0.3
@@ -74,7 +74,8 @@ def set_losses(model: Model) -> None:
     batch = model.batch
     for i in range(batch.height):
         theta = ahead(batch.theta, i * batch.stride)
-        loss = -2.0 * call_logpdf(model.logpdf, (batch.target[i], theta)) - model.loss_origin
+        logpdf = model.logpdfs[batch.side[i]]
+        loss = -2.0 * call_logpdf(logpdf, (batch.target[i], theta)) - model.loss_origin
         batch.loss[i] = loss if abs(loss) < 1e250 else 1e250
 
 
@@ -109,13 +110,23 @@ def temper(model: Model) -> None:
     if model.cycles.joint:
         typical = 0.0
         for i in range(working.height):
-            typical += working.case_weight[i] * _power(information[i], 1.0 - power)
+            typical += (
+                working.case_weight[i] * working.observed[i] * _power(information[i], 1.0 - power)
+            )
         typical = (typical / problem.row_weight) ** (1.0 / (1.0 - power))
     for i in range(working.height):
         if information[i] > 0.0 and typical > 0.0:
             factor = _power(typical / information[i], power)
             working.weight[i] *= factor
             working.case_weight[i] *= factor
+
+
+@kernel
+def differentiate(model: Model, side: int, k: int, y: float, theta: Array, pair: Array) -> float:
+    """Put a score and its information in `pair`. Returns that of a target seen in full."""
+    pair[2] = 0.0
+    call_derivatives(model.derivatives[side], (k, y, theta, pair))
+    return pair[2] if pair[2] > 0.0 else pair[1]
 
 
 @kernel
@@ -129,14 +140,18 @@ def set_working_response(model: Model, k: int, bound: float) -> float:
     standardised = squares = largest = total = 0.0
     for i in range(batch.height):
         theta = ahead(batch.theta, i * batch.stride)
-        call_derivatives(model.derivatives, (k, batch.target[i], theta, pair))
+        full = differentiate(model, batch.side[i], k, batch.target[i], theta, pair)
         slope = working.slope[i]
-        score, information = pair[0] * slope, pair[1] * slope * slope
+        score, information = pair[0] * slope, full * slope * slope
         step = standardised = weight = 0.0
-        working.trust[i] = 1.0
+        working.trust[i] = working.observed[i] = 1.0
         if 0.0 < information < 1e150 and score == score:
             root = math.sqrt(information)
             step, standardised, weight = score / information, score / root, information
+            if pair[1] < full:
+                working.observed[i] = pair[1] / full if pair[1] > 1e-100 * full else 0.0
+                weight *= working.observed[i]
+                step = score / weight if weight > 0.0 else 0.0
             unit = max(1.0, LEAST_ROOT_INFORMATION / root) if parameter.is_dimensionless else 1.0
             limit, error = min(bound, 1e50) * unit, batch.target[i] - theta[0]
             least_limit = model.cycles.response_bound * unit if bound < math.inf else limit

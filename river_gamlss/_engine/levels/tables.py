@@ -16,10 +16,10 @@ from numba import types
 
 from ..._features.terms import FIRST_ENTRY
 from ..._native.compile import c_function, entry_point, kernel
-from ..._native.pointers import ahead, call_center, call_derivatives, floats_at, model_at, on_stack
-from ..._native.rows import FEATURES, TARGET, WEIGHT
+from ..._native.pointers import ahead, call_center, floats_at, model_at, on_stack
+from ..._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from ..columns import consult_levels, place
-from ..irls.likelihood import set_theta
+from ..irls.likelihood import differentiate, set_theta
 from ..solver.descent import dispersion, typical_weight, usual_weight
 from ..solver.moments import fitted_value
 from ..state import MAX_PARAMETERS, Array, Group, Model, Regression
@@ -55,11 +55,11 @@ def _posterior(problem: Regression, group: Group, features: Array) -> tuple[floa
 
 
 @kernel
-def _score(model: Model, k: int, y: float) -> tuple[float, float]:
-    """The score and the information of predictor k."""
+def _score(model: Model, k: int, y: float, side: int) -> tuple[float, float, float]:
+    """The score and the information of predictor k, and the latter for a target seen in full."""
     pair, slope = model.pair, model.parameters[k].working.slope[0]
-    call_derivatives(model.derivatives, (k, y, model.batch.theta, pair))
-    return pair[0] * slope, pair[1] * slope * slope
+    full = differentiate(model, side, k, y, model.batch.theta, pair)
+    return pair[0] * slope, pair[1] * slope * slope, full * slope * slope
 
 
 @kernel
@@ -78,14 +78,14 @@ def _widen(model: Model, variance: float) -> bool:
     y = math.ceil(y) if model.target_whole else y
     start, shift, goal = scale.working.offset[0], 0.0, 0.0
     for step in range(MOST_STEPS):
-        information = _score(model, 0, y)[1]
+        information = _score(model, 0, y, 0)[2]
         goal = goal if step else information / (1.0 + variance * information)
         gap = math.log(information / goal)
         if abs(gap) < NEAR:
             scale.working.shift[0] += shift
             return True
         _move(model, 1, start + shift + NUDGE)
-        elasticity = math.log(information / _score(model, 0, y)[1]) / NUDGE
+        elasticity = math.log(information / _score(model, 0, y, 0)[2]) / NUDGE
         # The probability of a point mass also lowers the information, but only ever less steeply.
         is_scale = model.sigma_is_unbounded or abs(elasticity) > 0.9
         if not (is_scale and math.isfinite(gap / elasticity)):
@@ -108,13 +108,13 @@ def _innovation(model: Model, k: int, variance: float) -> tuple[float, float]:
     longest = 1.0 if parameter.is_dimensionless or k > 0 else math.inf
     shift = change = pull = weight = 0.0
     for step in range(MOST_STEPS):
-        score, information = _score(model, k, y)
+        score, information, full = _score(model, k, y, model.batch.side[0])
         if not (0.0 < information < 1e150 and math.isfinite(score)):
             break
         weight = information * row_weight
         pull = weight * variance / (1.0 + weight * variance)
         # Under heavy tails, the score of a far level would hardly lead to it.
-        is_first_guess = step == 0 and parameter.is_direct and pull > 0.25
+        is_first_guess = step == 0 and parameter.is_direct and pull > 0.25 and information == full
         residual = y - model.batch.theta[0] if is_first_guess else shift + score / information
         limit = bound * math.sqrt((1.0 + weight * variance) / information)
         wanted = pull * min(max(residual, -limit), limit) - shift
@@ -181,7 +181,7 @@ def _consult(address: int, features: Array) -> float:
             )
     if is_widened or weight == 0.0:
         return weight
-    information = _score(model, 0, model.batch.target[0])[1] if model.logpdf != 0 else 1.0
+    information = _score(model, 0, model.batch.target[0], 0)[2] if model.logpdf != 0 else 1.0
     return weight / (1.0 + weight * information * variances[0]) if information < 1e150 else weight
 
 
@@ -191,6 +191,7 @@ def _replay(address: int, rows_address: int, count: int, out_address: int) -> No
     for i in range(count):
         row = ahead(floats_at(rows_address), i * (FEATURES + model.inputs.width))
         out = ahead(floats_at(out_address), i * (1 + model.n_parameters))
+        model.batch.side[0] = int(row[SIDE])
         out[0] = consult_levels(model, ahead(row, FEATURES), row[TARGET], row[WEIGHT])
         for k in range(model.n_parameters):
             out[1 + k] = model.parameters[k].working.shift[0]

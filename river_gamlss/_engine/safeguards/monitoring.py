@@ -62,7 +62,7 @@ def watch(model: Model, k: int) -> None:
     _add_evidence(model, 2 * k + 1, -score - 0.5)
     if k == 0 and working.weight[0] > 0.0:
         # Once the scale has grown to cover a shift, new rows weigh too little to move the location.
-        usual = model.batch.weight[0] * row_information(problem)
+        usual = model.batch.weight[0] * working.observed[0] * row_information(problem)
         _add_evidence(model, LOW_WEIGHT, 0.5 if working.weight[0] < LEAST_WEIGHT * usual else -0.5)
 
 

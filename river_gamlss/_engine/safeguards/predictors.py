@@ -5,8 +5,14 @@ from __future__ import annotations
 import math
 
 from ..._native.compile import kernel
-from ..._native.pointers import ahead, call_center, call_derivatives, call_inverse_link
-from ..irls.likelihood import LEVELLING_MARGINS, confine, set_thetas, set_working_response
+from ..._native.pointers import ahead, call_center, call_inverse_link
+from ..irls.likelihood import (
+    LEVELLING_MARGINS,
+    confine,
+    differentiate,
+    set_thetas,
+    set_working_response,
+)
 from ..solver.descent import effective_rows, residual_squares, row_information, usual_weight
 from ..solver.online import leverage_in, novelty
 from ..state import MAX_PARAMETERS, UNSEEN, Array, Model, Parameter
@@ -121,11 +127,9 @@ def widen(model: Model, theta: Array, eta: float, factor: float, pair: Array) ->
     scale = model.parameters[1]
     before, point = theta[1], theta[MAX_PARAMETERS]
     y = math.ceil(point) if model.target_whole else point
-    call_derivatives(model.derivatives, (0, y, theta, pair))
-    information = pair[1]
+    information = differentiate(model, 0, 0, y, theta, pair)
     _set_scale(scale, theta, eta + NUDGE, pair)
-    call_derivatives(model.derivatives, (0, y, theta, pair))
-    elasticity = math.log(information / pair[1]) / NUDGE
+    elasticity = math.log(information / differentiate(model, 0, 0, y, theta, pair)) / NUDGE
     step = math.log(factor) / elasticity if 0.9 < abs(elasticity) < math.inf else 0.0
     # Where the mean grows with the scale, as a log-normal's does, it must stay within its margin.
     while abs(step) > NUDGE:

@@ -28,7 +28,7 @@ _PER_PARAMETER = ("score", "information")
 
 def formulas_of(family: Any) -> Formulas:
     """Instances with the same plain settings, such as clones, share their compiled code."""
-    ignored = {"_default", *(f"{name}_link" for name in family._names)}
+    ignored = {"_default", "_kind", *(f"{name}_link" for name in family._names)}
     settings = tuple(item for item in vars(family).items() if item[0] not in ignored)
     if not all(isinstance(value, float | int | str | None) for _, value in settings):
         return CustomFormulas(family)

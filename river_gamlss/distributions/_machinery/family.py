@@ -76,6 +76,8 @@ class Family(_base.Component):
     _names: tuple[str, ...] = ()
     # The parameters that set the probability of a point mass.
     _mass_parameters: tuple[str, ...] = ()
+    # Whether the information of mu has no term in common with that of another parameter.
+    _mu_is_orthogonal = False
     _ranges: tuple[Range, ...] = ()
     # False spares a forecasting process the import, if the engine's three kernels do without.
     _learns_with_scipy = True
@@ -142,6 +144,11 @@ class Family(_base.Component):
     @property
     def _label(self) -> str:
         return type(self).__name__
+
+    @functools.cached_property
+    def _kind(self) -> tuple[type, str]:
+        """Equal for families that are alike."""
+        return type(self), repr(self)
 
     @property
     def _links(self) -> tuple[Link, ...]:

@@ -1,0 +1,67 @@
+"""Standard errors and intervals, by name and in the user's units."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .. import effects, reports
+from ..core import Core
+from .sandwich import estimate
+
+
+def _reach(level: float) -> float:
+    return statistics.NormalDist().inv_cdf(0.5 + 0.5 * level)
+
+
+def standard_errors(core: Core, k: int, levels: effects.Levels) -> dict[Hashable, float]:
+    errors = estimate(core, k).errors[1:]
+    found = {column.name: float(errors[j]) for j, column in reports.columns_in_use(core, k).items()}
+    return found | effects.entries(core, k, levels, "deviations")
+
+
+def coefficient_table(
+    core: Core, k: int, levels: effects.Levels, level: float
+) -> list[dict[str, Any]]:
+    """The intercept, then each column, then the levels that have none."""
+    found, problem = estimate(core, k), core.model.parameters[k].regression
+    value, error = found.of(np.append(1.0, -problem.moments.mean)[None])
+    lines: list[tuple[Hashable, Any, Any, Any]]
+    lines = [("intercept", reports.intercept(core, k), value[0], error[0])]
+    values, errors, beta = found.values[1:], found.errors[1:], problem.fit.beta
+    for j, column in reports.columns_in_use(core, k).items():
+        lines.append((column.name, beta[j], values[j], errors[j]))
+    deviations = effects.entries(core, k, levels, "deviations")
+    for name, effect in effects.entries(core, k, levels).items():
+        lines.append((name, effect, effect, deviations[name]))
+    return [
+        {
+            "term": term,
+            "coefficient": float(used) + 0.0,
+            "error": float(error),
+            "low": float(value - _reach(level) * error),
+            "high": float(value + _reach(level) * error),
+            "p": math.erfc(abs(value) / error / math.sqrt(2.0)) if error > 0.0 else math.nan,
+        }
+        for term, used, value, error in lines
+    ]
+
+
+def effect_band(
+    core: Core, k: int, feature: Hashable, features: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For rows of features. It is stretched where the penalised effect would lie outside."""
+    problem = core.model.parameters[k].regression
+    is_own = np.array([column.feature == feature for column in core.design.columns[k]])
+    centred = (reports.design_of(core, k, features) - problem.moments.mean) * is_own
+    values, errors = estimate(core, k).of(np.insert(centred, 0, 0.0, axis=1))
+    used = reports.effect(core, k, feature, features)
+    values += used - centred @ problem.fit.beta
+    for slot, deviations in effects.table_effects(core, k, features, "deviations").items():
+        errors = np.hypot(errors, deviations) if slot.feature == feature else errors
+    reach = _reach(level) * errors
+    return np.minimum(values - reach, used), np.maximum(values + reach, used)
