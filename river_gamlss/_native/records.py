@@ -6,11 +6,14 @@ references. Every field is one 8-byte word: a number, or the address of an array
 
 from __future__ import annotations
 
+import array
+import ctypes
 import dataclasses
 import functools
-import itertools
 import math
-from typing import Any, ClassVar, Self
+import struct
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numba import types
@@ -24,6 +27,9 @@ from .lanes import LANES
 BLOCK_ROWS = 16
 
 _RECORDS: dict[str, type[Record]] = {}
+_NO_MEMORY = np.zeros(0)
+_NO_MEMBERS: dict[int, Any] = {}
+_read_real, _write_real = struct.Struct("d").unpack_from, struct.Struct("d").pack_into
 
 
 class RecordType(types.Type):
@@ -42,58 +48,80 @@ class Field:
     axes: tuple[str, ...] = ()
     slot: int = 0
 
+
+class _Real(Field):
+    def __get__(self, record: Record, owner: Any) -> float:
+        return _read_real(record._words, 8 * self.slot)[0]
+
+    def __set__(self, record: Record, value: Any) -> None:
+        _write_real(record._words, 8 * self.slot, float(value))
+
+
+class _Whole(Field):
+    def __get__(self, record: Record, owner: Any) -> int:
+        return record._words[self.slot]
+
+    def __set__(self, record: Record, value: Any) -> None:
+        record._words[self.slot] = int(value)
+
+
+class _Array(Field):
+    def __get__(self, record: Record, owner: Any) -> np.ndarray:
+        shape, dtype, start, strides = record._layout.views[self.slot]
+        return np.ndarray(shape, dtype, record._memory, record._skip + start, strides)
+
+    def __set__(self, record: Record, value: Any) -> None:
+        self.__get__(record, None)[...] = value
+
+
+class _Pointer(Field):
     def __get__(self, record: Record, owner: Any) -> Any:
-        if self.axes:
-            return record._array(self)
-        if self.type is types.float64:
-            return record._reals[self.slot]
-        if self.type is types.int64:
-            return record._words[self.slot]
         return record._members[self.slot]
 
     def __set__(self, record: Record, value: Any) -> None:
-        if self.type is types.float64:
-            record._reals[self.slot] = float(value)
-        elif self.type is types.int64:
-            record._words[self.slot] = int(value)
-        elif self.axes:
-            record._array(self)[...] = value
-        elif isinstance(value, Record):
-            record._point(self.slot, value, value.address)
-        else:
-            addresses = np.array([member.address for member in value], dtype=np.int64)
-            record._point(self.slot, _Members(value, addresses), addresses.ctypes.data)
+        target = value if isinstance(value, Record) else _Members(value)
+        # A new dict, so that snapshots can share the old one.
+        record._members = {**record._members, self.slot: target}
+        record._words[self.slot] = target.address
 
 
 class _Members(list["Record"]):
-    def __init__(self, members: list[Record], addresses: np.ndarray) -> None:
+    __slots__ = ("_addresses", "address")
+
+    def __init__(self, members: list[Record]) -> None:
         super().__init__(members)
-        self.addresses = addresses
+        self._addresses = array.array("q", [member.address for member in members])
+        self.address = self._addresses.buffer_info()[0]
 
 
 def real(*axes: str, saved: bool = False) -> Any:
     """A float, or an array of them along the axes "width", "height" and "block"."""
-    return Field(types.CPointer(types.float64) if axes else types.float64, saved, axes)
+    return (
+        _Array(types.CPointer(types.float64), saved, axes) if axes else _Real(types.float64, saved)
+    )
 
 
 def whole(*axes: str, saved: bool = False) -> Any:
     """An integer, or an array of them."""
-    return Field(types.CPointer(types.int64) if axes else types.int64, saved, axes)
+    return _Array(types.CPointer(types.int64), saved, axes) if axes else _Whole(types.int64, saved)
 
 
 def one(record: type[Record], *, saved: bool = False) -> Any:
-    return Field(RecordType(record.__name__), saved)
+    return _Pointer(RecordType(record.__name__), saved)
 
 
 def several(record: type[Record], *, saved: bool = False) -> Any:
-    return Field(types.CPointer(RecordType(record.__name__)), saved)
+    return _Pointer(types.CPointer(RecordType(record.__name__)), saved)
 
 
 class Record:
     """Named numbers and arrays. Rows of arrays are `stride` apart, and zero beyond `width`."""
 
+    # A fleet has dozens of records for each of its thousands of models, so they are kept lean.
+    __slots__ = ("_layout", "_members", "_memory", "_skip", "_words", "address")
+
     fields: ClassVar[dict[str, Field]]
-    _arrays: ClassVar[list[Field]]
+    _saved: ClassVar[list[tuple[str, Any]]]
 
     width: int = whole()
     height: int = whole()
@@ -104,65 +132,107 @@ class Record:
         cls.fields = {name: f for name, f in declared.items() if isinstance(f, Field)}
         for slot, field in enumerate(cls.fields.values()):
             field.slot = slot
-        cls._arrays = [field for field in cls.fields.values() if field.axes]
+        cls._saved = [(name, field) for name, field in cls.fields.items() if field.saved]
         _RECORDS[cls.__name__] = cls
 
     def __init__(self, width: int = 0, height: int = 0) -> None:
-        words = np.zeros(len(self.fields), dtype=np.int64)
-        self.address: int = words.ctypes.data
-        self._words = words.data
-        self._reals = self._words.cast("B").cast("d")
-        self._members: dict[int, Any] = {}
-        # All arrays share one allocation, which keeps a model cheap to make and small to hold.
-        self._memory: np.ndarray = words[:0]
-        self._memory_address = 0
-        self.resize(width, height)
+        self._words = array.array("q", bytes(8 * len(self.fields)))
+        self.address: int = self._words.buffer_info()[0]
+        self._members: dict[int, Any] = _NO_MEMBERS
+        # All arrays share one allocation, and start `_skip` bytes into it, where it is aligned.
+        self._memory, self._skip = _NO_MEMORY, 0
+        self._layout = _layout(type(self).__name__, 0, 0, 0)
+        if width or height:
+            self.resize(width, height)
 
     def __reduce__(self) -> Any:
         raise TypeError("A record holds addresses: copy what `dump` returns instead.")
 
     def resize(self, width: int, height: int | None = None) -> Self:
         """Widen the arrays with zeros, or change their height, keeping what fits."""
-        height = self.height if height is None else height
-        stride = self.stride
+        _, old_height, old_stride = self._words[:3]
+        height = old_height if height is None else height
+        stride = old_stride
         if width > stride:
             stride = _padded(max(width, stride + stride // 4))
-        if (stride, height) != (self.stride, self.height):
-            old = [self._array(field) for field in self._arrays] if self._memory.size else []
-            starts, size = _layout(type(self).__name__, stride, height)
-            self._memory = np.zeros(size + LANES)
-            self._memory_address = self._memory.ctypes.data
-            aligned = self._memory_address + -self._memory_address % (8 * LANES)
-            for field, start in zip(self._arrays, starts, strict=True):
-                self._words[field.slot] = aligned + 8 * start
-            self.width, self.height, self.stride = width, height, stride
-            for field, values in zip(self._arrays, old, strict=False):
-                new = self._array(field)
-                kept = tuple(map(slice, map(min, values.shape, new.shape)))
-                new[kept] = values[kept]
-        self.width = width
+        layout = _layout(type(self).__name__, int(width), int(height), stride)
+        if (stride, height) != (old_stride, old_height):
+            old = self._arrays() if self._memory.view(np.int64).any() else {}
+            self._allocate(layout)
+            for slot, new in self._arrays().items() if old else ():
+                kept = tuple(map(slice, map(min, old[slot].shape, new.shape)))
+                new[kept] = old[slot][kept]
+        self._layout, self._words[0], self._words[1], self._words[2] = layout, width, height, stride
         return self
 
-    def _array(self, field: Field) -> np.ndarray:
-        width, height, stride = self._words[:3]
-        shape = _shape(field, width, height)
-        return np.ndarray(
-            shape,
-            float if field.type.dtype is types.float64 else np.int64,
-            self._memory,
-            self._words[field.slot] - self._memory_address,
-            (8 * stride, 8)[-len(shape) :],
-        )
+    def _allocate(self, layout: _Layout) -> None:
+        memory = np.zeros(layout.size + LANES)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+        self._memory, self._skip, self._layout = memory, -address % (8 * LANES), layout
+        words, address = self._words, address + self._skip
+        for slot, view in layout.views.items():
+            words[slot] = address + view[2]
+
+    def _arrays(self) -> dict[int, np.ndarray]:
+        return {
+            slot: np.ndarray(shape, dtype, self._memory, self._skip + start, strides)
+            for slot, (shape, dtype, start, strides) in self._layout.views.items()
+        }
+
+    def _tree(self) -> list[Record]:
+        """This record and all that it points to."""
+        records = [self]
+        for record in records:
+            for member in record._members.values():
+                records += member if type(member) is _Members else (member,)
+        return records
+
+    def snapshot(self) -> Callable[[], None]:
+        """A function that puts this record and all below it back as they are, at their addresses.
+
+        It copies raw memory, at a small part of the cost of `dump`.
+        """
+        kept = [
+            (r, r._words[:], r._memory.copy(), r._memory, r._skip, r._layout, r._members)
+            for r in self._tree()
+        ]
+
+        def revert() -> None:
+            for record, words, values, *rest in kept:
+                record._memory, record._skip, record._layout, record._members = rest
+                record._words[:], record._memory[:] = words, values
+
+        return revert
+
+    def copy(self) -> Self:
+        """An independent one of this record and of all below it."""
+        other, size = type(self).__new__(type(self)), self._layout.size
+        other._words = self._words[:]
+        other.address = other._words.buffer_info()[0]
+        other._memory, other._skip, other._layout = _NO_MEMORY, 0, self._layout
+        if self._memory.size:
+            other._allocate(self._layout)
+            start, own = other._skip // 8, self._skip // 8
+            other._memory[start : start + size] = self._memory[own : own + size]
+        other._members = {} if self._members else _NO_MEMBERS
+        for slot, old in self._members.items():
+            new = _Members([m.copy() for m in old]) if type(old) is _Members else old.copy()
+            other._members[slot], other._words[slot] = new, new.address
+        return other
 
     def dump(self) -> dict[str, Any]:
         """A copy of the saved fields, free of addresses and padding."""
-        return {name: _dump(getattr(self, name)) for name, f in self.fields.items() if f.saved}
+        state = {}
+        for name, field in self._saved:
+            value, kind = field.__get__(self, None), type(field)
+            if kind is _Pointer:
+                value = [m.dump() for m in value] if type(value) is _Members else value.dump()
+            state[name] = value.copy() if kind is _Array else value
+        return state
 
     def fill(self, state: dict[str, Any]) -> None:
         """Take over what a record of the same size dumped."""
-        for name, field in self.fields.items():
-            if not field.saved:
-                continue
+        for name, _ in self._saved:
             current, value = getattr(self, name), state[name]
             if isinstance(current, Record):
                 current.fill(value)
@@ -176,29 +246,27 @@ class Record:
 
     def clear(self) -> None:
         """Set the saved numbers and arrays to zero."""
-        for field in self.fields.values():
-            if field.saved:
-                field.__set__(self, 0)
-
-    def _point(self, slot: int, target: Any, address: int) -> None:
-        self._members[slot] = target
-        self._words[slot] = address
+        for _, field in self._saved:
+            field.__set__(self, 0)
 
 
-def _dump(value: Any) -> Any:
-    if isinstance(value, Record):
-        return value.dump()
-    if isinstance(value, list):
-        return [member.dump() for member in value]
-    return value.copy() if isinstance(value, np.ndarray) else value
+class _Layout(NamedTuple):
+    """The floats that a record's arrays take, and each one's shape, type, start and strides."""
+
+    size: int
+    views: dict[int, tuple[list[int], np.dtype, int, tuple[int, ...]]]
 
 
-@functools.lru_cache(maxsize=512)
-def _layout(record: str, stride: int, height: int) -> tuple[list[int], int]:
-    """Where each array starts in a record's memory, and the size of that."""
-    sizes = (math.prod(_shape(field, stride, height)) for field in _RECORDS[record]._arrays)
-    *starts, size = itertools.accumulate(map(_padded, sizes), initial=0)
-    return starts, size
+@functools.lru_cache(maxsize=4096)
+def _layout(record: str, width: int, height: int, stride: int) -> _Layout:
+    size, views = 0, {}
+    for field in _RECORDS[record].fields.values():
+        if field.axes:
+            dtype = np.dtype(float if field.type.dtype is types.float64 else np.int64)
+            strides = (8 * stride, 8)[-len(field.axes) :]
+            views[field.slot] = _shape(field, width, height), dtype, 8 * size, strides
+            size += _padded(math.prod(_shape(field, stride, height)))
+    return _Layout(size, views)
 
 
 def _shape(field: Field, width: int, height: int) -> list[int]:

@@ -90,15 +90,17 @@ class Walk:
 
     def _compiled(self, window: Rows, first: int, goal: int) -> tuple[np.ndarray, Predictive]:
         y, w, is_missing = window.targets, window.weights, np.isnan(window.targets)
-        is_censored = window.sides is not None and window.sides.any()
-        if is_censored or is_missing.all():
+        lead = self.plan.lead
+        if is_missing.all():
             return self._by_row(window, first, goal)
         # Rows without a target pass with no weight. So do those not yet due, which come again.
         if goal < len(y) or is_missing.any():
             y = np.where(is_missing, y[is_missing.argmin()], y)
             w = np.where(is_missing | (np.arange(len(y)) >= goal), 0.0, 1.0 if w is None else w)
+        is_censored = window.sides is not None and any(window.sides)
+        labels = (w, window.sides) if is_censored else (w,)
         try:
-            points, dist = self._last_step()._predict_then_learn(window.X, y, self.plan.lead, w)
+            points, dist = self._last_step()._predict_then_learn(window.X, y, lead, *labels)
         except (TypeError, ValueError):
             # The model is as it was, and going through the rows finds the one at fault.
             return self._by_row(window, first, goal)
