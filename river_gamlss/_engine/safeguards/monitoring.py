@@ -8,8 +8,8 @@ from ..._native.compile import kernel
 from ..solver.descent import dispersion, effective_rows, row_information
 from ..state import ALARM, LOW_WEIGHT, OFTEN_SET_ASIDE, OUTSIDE_KNOTS, UNWELL, Model
 
-# Trouble is the share of about the last 100 rows that needed a safeguard.
-TROUBLE_RATE = 1.0 / 100.0
+# Trouble is the share of about the last 150 rows that needed a safeguard.
+TROUBLE_RATE = 1.0 / 150.0
 LASTING_TROUBLE = 0.5
 # As a share of the usual weight.
 LEAST_WEIGHT = 0.05
