@@ -39,7 +39,7 @@ from .safeguards.predictors import (
     inflation,
     note_error,
     persistence,
-    tame_mean,
+    tame_point,
     widen,
 )
 from .solver.algebra import scale
@@ -86,7 +86,7 @@ def _forecast(model: Model, features: Array, out: Array, scratch: Array) -> None
         factor = max(factor, persistence(model))
         if factor > 1.0:
             widen(model, out, scale_eta, factor, design)
-    tame_mean(model, out)
+    tame_point(model, out)
 
 
 @kernel

@@ -130,6 +130,9 @@ def _begin(model: Model, k: int) -> None:
             blend(mean, 1.0 - share, share, x, parameter.width)
     if not model.cycles.joint:
         problem.moments.weight *= problem.level_retention / problem.retention
+        # However little the rows have told of it, the intercept is known as well as by the prior.
+        least = problem.weak_precision * typical_weight(problem)
+        problem.moments.weight = max(problem.moments.weight, least)
     set_case_weights(model, k)
     set_predictors(parameter, problem.fit.beta)
     set_thetas(model, k)

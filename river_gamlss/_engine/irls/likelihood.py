@@ -11,6 +11,8 @@ from ..state import Array, Model, Parameter
 
 # Few standard errors are a small score where information is low: one rare event is no outlier.
 LEAST_ROOT_INFORMATION = 0.3
+# On a log or logit scale. Where information vanishes, a scoring step would be endless.
+LONGEST_STEP = 10.0
 # In margins: a location in the target's unit is linear up to here, and any location then levels
 # off within this much more.
 LINEAR_MARGINS, LEVELLING_MARGINS = 4.0, 1.5
@@ -137,6 +139,8 @@ def set_working_response(model: Model, k: int, bound: float) -> float:
     """
     parameter, batch, pair = model.parameters[k], model.batch, model.pair
     working = parameter.working
+    has_prior = parameter.regression.weak_precision > 0.0
+    is_damped = has_prior and (model.cycles.has_priors != 0 or not model.cycles.joint)
     standardised = squares = largest = total = 0.0
     for i in range(batch.height):
         theta = ahead(batch.theta, i * batch.stride)
@@ -166,6 +170,9 @@ def set_working_response(model: Model, k: int, bound: float) -> float:
                     limit = min(limit, math.sqrt(least_limit * abs(standardised)))
                 step = math.copysign(limit / root, score)
                 working.trust[i] = limit / abs(standardised)
+            if is_damped and abs(step) > LONGEST_STEP:
+                # The same score at a greater weight, which moves no optimum.
+                step, weight = math.copysign(LONGEST_STEP, step), weight * abs(step) / LONGEST_STEP
             working.bounded |= working.trust[i] < 0.999
             square = working.case_weight[i] * weight * step * step
             squares, largest = squares + square, max(largest, square)

@@ -8,6 +8,8 @@ from ..._native.compile import kernel
 from ..._native.pointers import ahead, call_center, call_inverse_link
 from ..irls.likelihood import (
     LEVELLING_MARGINS,
+    LINEAR_MARGINS,
+    LONGEST_STEP,
     confine,
     differentiate,
     set_thetas,
@@ -35,6 +37,8 @@ def _set_margin(model: Model, k: int) -> None:
         unit = 1.0 / math.sqrt(row_information(parameter.regression))
         if k == 0 and parameter.is_dimensionless:
             unit = 1.0 + LEVELLING_MARGINS
+        elif parameter.is_dimensionless:
+            unit = min(unit, LONGEST_STEP)
         elif k == 0:
             unit += parameter.seen_high - parameter.seen_low
         parameter.margin = model.predictor_margin * unit
@@ -52,11 +56,14 @@ def extend_support(model: Model, k: int) -> None:
     for i in range(working.height):
         if working.weight[i] > 0.0:
             eta = confine(parameter, working.eta[i], working.offset[i])
-            # Only a direct response says how far the row would go. Others give its direction.
-            if parameter.is_direct or working.response[i] <= eta:
-                low = min(low, max(eta, working.response[i]))
-            if parameter.is_direct or working.response[i] >= eta:
-                high = max(high, min(eta, working.response[i]))
+            # Only a direct location's target says how far a row would go. Others give a direction.
+            asked = working.response[i]
+            if parameter.is_direct:
+                asked = model.batch.target[i] - working.offset[i]
+            if parameter.is_direct or asked <= eta:
+                low = min(low, max(eta, asked))
+            if parameter.is_direct or asked >= eta:
+                high = max(high, min(eta, asked))
     if low == -high == UNSEEN:
         return
     low, high = high if low == UNSEEN else low, low if high == -UNSEEN else high
@@ -85,14 +92,21 @@ def inflation(parameter: Parameter, design: Array, scratch: Array) -> float:
 
 
 @kernel
-def tame_mean(model: Model, theta: Array) -> None:
-    """A mean that rests on tails which no target has reached gives way to the median."""
-    low, high, mean = model.least_target, model.greatest_target, theta[MAX_PARAMETERS]
-    reach = 2.0 * model.predictor_margin * (high - low)
-    if (mean > high + reach or mean < low - reach) and reach > 0.0:
-        median = call_center(model.center, (1, theta))
-        if abs(mean - median) > reach and model.parameters[0].offset_source < 0:
-            theta[MAX_PARAMETERS] = median
+def tame_point(model: Model, theta: Array) -> None:
+    """For a point that a scale and shapes together have carried far beyond all targets."""
+    low, high, point = model.least_target, model.greatest_target, theta[MAX_PARAMETERS]
+    margin, location = model.predictor_margin * (high - low), model.parameters[0]
+    if not (max(point - high, low - point) > 2.0 * margin > 0.0 and location.offset_source < 0):
+        return
+    # A mean that rests on tails which no target has reached gives way to the median.
+    median = call_center(model.center, (1, theta))
+    if abs(point - median) > 2.0 * margin:
+        point = median
+    if location.is_direct and location.highest == math.inf:
+        reach = (LINEAR_MARGINS + LEVELLING_MARGINS) * margin
+        nearest = min(max(point, low - reach), high + reach)
+        theta[0], point = theta[0] + (nearest - point), nearest
+    theta[MAX_PARAMETERS] = point
 
 
 @kernel
