@@ -12,12 +12,13 @@ from scipy.linalg import lapack
 
 from .predictive import Predictive
 
-__all__ = ["SCORES", "Copula", "latent_of", "log_kernel", "normal_scores", "scores_of"]
+__all__ = ["SCORES", "Copula", "latent_of", "log_kernel", "normal_scores", "scores_at", "scores_of"]
 
 # Where quantile functions are tabulated. In the normal score they are nearly straight.
 SCORES = np.linspace(-6.4, 6.4, 257)
-# A Student variable at a smaller level could overflow when squared.
-_SMALLEST_LEVEL = 1e-100
+# Beyond the first a CDF is too near 1 to be exact, and beyond the second a Student variable could
+# overflow when squared.
+_FAR, _FURTHEST = 5.0, 21.0
 _HERMITE_TERMS = 16
 _MIXING_SCORES = np.linspace(-5.0, 4.0, 19)
 _BOX_POINTS = 1024
@@ -156,14 +157,22 @@ def log_kernel(latent: np.ndarray, distance: np.ndarray, df: float) -> np.ndarra
 
 def normal_scores(dist: Predictive, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the probabilities of less than `y`, and of `y` or less, for a distribution of n rows."""
-    below, up_to = dist._cdf_below(y), dist.cdf(y)
-    low, high = special.ndtri(below), special.ndtri(up_to)
-    return _tame(low), _tame(high)
+    low, high = scores_at([dist._cdf_below(y), dist.cdf(y)])
+    far = np.flatnonzero(low > _FAR)
+    if len(far):
+        tail, at = dist[far], np.asarray(y)[far]
+        first, last = _tame(-special.ndtri_exp([tail._log_at_least(at), tail.logsf(at)]))
+        low[far], high[far] = np.where(last - first < 1e-7, last, first), last
+    return low, high
+
+
+def scores_at(levels: Any) -> np.ndarray:
+    """The normal scores of levels, all finite: an infinite one stands for a missing value."""
+    return _tame(special.ndtri(levels))
 
 
 def _tame(scores: np.ndarray) -> np.ndarray:
-    furthest = -special.ndtri(_SMALLEST_LEVEL)
-    return np.clip(scores, -furthest, furthest)
+    return np.minimum(np.maximum(scores, -_FURTHEST), _FURTHEST)
 
 
 def latent_of(scores: np.ndarray, df: float) -> np.ndarray:

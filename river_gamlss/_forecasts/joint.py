@@ -108,10 +108,13 @@ class Joint:
         grid, values = latent_of(SCORES, df), np.empty(latent.shape)
         for j, table in enumerate(self._quantiles):
             values[j] = np.interp(latent[j], grid, table)
+            # Between counts, or beside a point mass, a straight line would invent values.
             is_flat = np.diff(table) == 0
-            if is_flat.any() or np.all(table == np.floor(table)):
-                # Between counts, or beside a point mass, a straight line would invent values.
-                steps = ~is_flat[np.searchsorted(grid[1:-1], latent[j])]
+            has_mass = (table == np.floor(table)) | np.append(is_flat, False)
+            has_mass[1:] |= is_flat
+            is_step = (has_mass[:-1] | has_mass[1:]) & ~is_flat
+            if is_step.any():
+                steps = is_step[np.searchsorted(grid[1:-1], latent[j])]
                 values[j, steps] = self._margins[j].quantile(levels(latent[j, steps]))
         return values
 

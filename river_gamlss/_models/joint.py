@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import copy
 import math
-import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from river import base
 
 from .. import _arguments
-from .._base import Component
-from .._features import inputs
-from .._forecasts.copula import normal_scores
+from .._base import Component, HeldInterrupts, new_lock
+from .._features import frames, inputs
+from .._forecasts.copula import scores_at
 from .._forecasts.joint import Joint, JointForecast
+from .._forecasts.parametric import Parametric
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
 from ..dependence import StudentCopula
 from ..dependence._base import Dependence
-from ..ensemble._members import Members, rows_of, target
+from ..ensemble._members import Members, target
 from .gamlss import GAMLSSRegressor
 from .undo import undo_for
+
+_UNKNOWN = math.nan, math.nan
 
 
 class JointRegressor(Component, base.MultiTargetRegressor):
@@ -65,7 +66,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         if is_by_target and not model:
             raise ValueError("model is an empty dict. Give it a model for each target.")
         Members(list(model.values()) if is_by_target else [self.model], 0)
-        self._lock = threading.RLock()
+        self._lock = new_lock()
         self._adopt(self.model if is_by_target else {}, self.dependence.clone())
 
     def _adopt(self, margins: Mapping[Hashable, Any], dependence: Dependence) -> None:
@@ -106,21 +107,6 @@ class JointRegressor(Component, base.MultiTargetRegressor):
 
         return undo
 
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new model with the same arguments, and what this one has learned if asked for."""
-        if include_attributes:
-            if new_params:
-                raise ValueError("What has been learned does not carry over to other arguments.")
-            return copy.deepcopy(self)
-        # River's own clone would copy a dict's models with all that they have learned.
-        arguments = {"model": self.model, **(new_params or {})}
-        if isinstance(arguments["model"], Mapping):
-            models = {name: model.clone() for name, model in arguments["model"].items()}
-            new_params = {**arguments, "model": models}
-        return super().clone(new_params)
-
     def predict_one(self, x: Mapping[Any, Any]) -> JointForecast:
         """A dict with each target's `Forecast`, whose `dist` is their joint distribution."""
         with self._lock:
@@ -137,11 +123,13 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         return Joint(self._margins, margins, dependence._copula(dependence._read(x)))
 
     def predict_many(self, X: Any) -> Any:
-        """The point forecasts: a frame of the kind and index of `X`, with a column a target."""
+        """The point forecasts: with a column for each target and the kind and index of `X`."""
         from river.utils import dataframe
 
         with self._lock:
             points = dict(zip(self._margins, self._members.points_of(X), strict=True))
+        if inputs.is_matrix(X):
+            return np.array(list(points.values())).reshape(-1, len(X)).T
         return dataframe.to_native_frame(points, like=inputs.frame_of(X))
 
     def predict_dist_many(self, X: Any) -> list[Joint]:
@@ -152,11 +140,14 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             return [self._joint([dist[row] for dist in each], x) for row, x in rows]
 
     def _rows_for_dependence(self, X: Any) -> list[dict[Any, Any]]:
-        frame = inputs.frame_of(X)
-        names = [name for name in frame.columns if name in self._dependence._feature_names]
-        columns = [frame.get_column(name).to_list() for name in names]
-        rows = zip(*columns, strict=True) if names else [()] * len(frame)
-        return [dict(zip(names, row, strict=True)) for row in rows]
+        named = self._dependence._feature_names
+        columns = (
+            {n: frames.objects_of(c) for n, c in frames.columns_of(X).items() if n in named}
+            if named
+            else {}
+        )
+        rows = range(frames.length_of(X))
+        return [{name: cells[row] for name, cells in columns.items()} for row in rows]
 
     def learn_one(
         self, x: Mapping[Any, Any], y: Mapping[Any, Any], w: float = 1.0, **kwargs: Any
@@ -169,13 +160,11 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             raise TypeError(f"learn_one takes x, y and w, not {', '.join(kwargs)}.")
         if not hasattr(y, "items"):
             raise TypeError(f"y must be a dict with a value for each target, not {y!r}.")
-        values = {name: inputs.target_value(value, _of(name)) for name, value in y.items()}
-        values = {name: value for name, value in values.items() if value == value}
-        w = inputs.weight_value(w)
+        values, w = _known(y), inputs.weight_value(w)
         with self._lock:
-            is_plain = values.keys() <= self._margins.keys() and not self._members._may_refuse(x)
-            if is_plain:
-                self._learn_row(x, values, w)
+            if values.keys() <= self._margins.keys() and not self._members._may_refuse(x):
+                with HeldInterrupts():
+                    self._learn_row(x, values, w)
             else:
                 self._atomically(lambda: self._learn_row(x, values, w))
 
@@ -187,7 +176,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             undo()
             raise
 
-    def _new_margins(self, names: Sequence[Hashable]) -> dict[Hashable, Any]:
+    def _new_margins(self, names: Iterable[Hashable]) -> dict[Hashable, Any]:
         new = [name for name in names if name not in self._margins]
         if new and isinstance(self.model, dict):
             shown = ", ".join(map(repr, list(self.model)[:10])) + ", ..." * (len(self.model) > 10)
@@ -195,22 +184,19 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         return {name: self.model.clone() for name in new}  # type: ignore[union-attr]
 
     def _learn_row(self, x: Mapping[Any, Any], values: dict[Hashable, float], w: float) -> None:
-        if (new := self._new_margins(list(values))) and w:
+        if (new := self._new_margins(values)) and w:
             self._adopt(self._margins | new, self._dependence)
         forecasts, features = self._members.to_judge(x), self._dependence._read(x)
-        known = [(k, name) for k, name in enumerate(self._margins) if name in values]
-        for k, name in known:
-            target(values[name], [forecasts[k]], _of(name))
-        if not (w and known):
+        levels = [
+            _levels(forecast, values[name], name) if name in values else _UNKNOWN
+            for name, forecast in zip(self._margins, forecasts, strict=True)
+        ]
+        if not (w and values):
             return
-        positions, outcomes = [k for k, _ in known], np.array([values[name] for _, name in known])
-        low, high = np.full(len(forecasts), -math.inf), np.full(len(forecasts), math.inf)
-        margins = stack([forecasts[k].dist for k in positions])
-        low[positions], high[positions] = normal_scores(margins, outcomes)
         weight = {} if w == 1.0 else {"w": w}
         for name, value in values.items():
             self._margins[name].learn_one(x, value, **weight)
-        self._dependence._learn(low, high, w, features)
+        self._dependence._learn(*_scores(np.array(levels).T), w, features)
         self._members.have_learned = True
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
@@ -218,7 +204,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
 
         `y` is a frame with a column for each target, and nulls or NaN where one is missing.
         """
-        count = len(inputs.frame_of(X))
+        count = frames.length_of(X)
         columns, weights = _target_columns(y, count), inputs.weights_of(w, count).astype(float)
         with self._lock:
             self._atomically(lambda: self._learn_batch(X, columns, weights))
@@ -232,8 +218,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         margins, sizes = self._margins | new, np.full(len(w), len(self._margins))
         for name in new:
             sizes[rows[name][0] :] += 1
-        low = np.full((len(w), len(margins)), -math.inf)
-        high = -low
+        levels = np.full((2, len(w), len(margins)), math.nan)
         for k, (name, model) in enumerate(margins.items()):
             if len(at := rows.get(name, ())):
                 try:
@@ -241,7 +226,8 @@ class JointRegressor(Component, base.MultiTargetRegressor):
                 except (TypeError, ValueError) as error:
                     error.add_note(f"The target was {name!r}.")
                     raise
-                low[at, k], high[at, k] = normal_scores(dist, columns[name][at])
+                levels[:, at, k] = dist._cdf_below(columns[name][at]), dist.cdf(columns[name][at])
+        low, high = _scores(levels)
         for row, (size, weight) in enumerate(zip(sizes.tolist(), w.tolist(), strict=True)):
             self._dependence._grow(size)
             ends = low[row, :size].copy(), high[row, :size].copy()
@@ -253,15 +239,43 @@ def _forecast_and_learn(
     model: Any, X: Any, rows: np.ndarray, y: np.ndarray, w: np.ndarray
 ) -> Predictive:
     """Teach a margin some rows of a frame. Returns its forecasts from just before each."""
-    frame = inputs.frame_of(X)
-    X = X if len(rows) == len(frame) else frame[rows].to_native()
+    if len(rows) < frames.length_of(X):
+        X = X[rows] if inputs.is_matrix(X) else inputs.frame_of(X)[rows].to_native()
     if hasattr(type(model), "_predict_then_learn"):
         return model._predict_then_learn(X, y, 0, w)[1]
     dists = []
-    for x, value, weight in zip(rows_of(X), y.tolist(), w.tolist(), strict=True):
+    for x, value, weight in zip(frames.rows_of(X), y.tolist(), w.tolist(), strict=True):
         dists.append(distribution_of(model.predict_one(x)))
         model.learn_one(x, value, **({} if weight == 1.0 else {"w": weight}))
     return stack(dists)
+
+
+def _levels(forecast: Any, y: float, name: Hashable) -> tuple[float, float]:
+    """The probabilities of less than `y` and of `y` or less, if the margin can learn it."""
+    dist = forecast.dist
+    if type(dist) is Parametric:
+        support = dist._family._support
+        if support.low < y < support.high and not support.integer:
+            level = dist.cdf(y)
+            return level, level
+    target(y, [forecast], _of(name))
+    return dist._cdf_below(y), dist.cdf(y)
+
+
+def _scores(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lower and upper normal scores. Where the levels are NaN, they span the whole line."""
+    low, high = scores_at(levels)
+    return np.fmax(low, -math.inf), np.fmin(high, math.inf)
+
+
+def _known(y: Mapping[Any, Any]) -> dict[Hashable, float]:
+    return {
+        name: number
+        for name, value in y.items()
+        if not math.isnan(
+            number := value if type(value) is float else inputs.target_value(value, _of(name))
+        )
+    }
 
 
 def _of(name: Hashable) -> str:

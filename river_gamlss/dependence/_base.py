@@ -6,7 +6,7 @@ import abc
 import copy
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class Dependence(Component, abc.ABC):
         if np.count_nonzero(high - low < math.inf) < 2:
             return
         self._waiting.append((low, high, w, features))
-        if len(self._waiting) >= min(1.0 / (8.0 * self._square), max(32, self._size // 2)):
+        if len(self._waiting) >= min(1.0 / (8.0 * self._square), max(64, self._size // 2)):
             self._learn_waiting()
 
     def _learn_waiting(self) -> None:
@@ -146,17 +146,6 @@ class Dependence(Component, abc.ABC):
     def _restore(self, learned: dict[str, Any]) -> None:
         for name in self._STATE:
             setattr(self, name, copy.copy(learned[name[1:]]))
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """A new component with the same arguments, and what this one has learned if asked for."""
-        clone = type(self)(**{**self._arguments(), **(new_params or {})})
-        if include_attributes:
-            if (new_params or {}).keys() - {"forget"}:
-                raise ValueError("What has been learned carries over to another forget only.")
-            clone._restore(self._learned())
-        return clone
 
 
 def _degrees(roughness: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
@@ -89,12 +90,13 @@ class Chain(Dependence):
         values: dict[Any, float] = {}
         for name in filter(x.__contains__, self._feature_names):
             value = x[name]
-            number = 1.0 if isinstance(value, str) else inputs.to_float(value)
+            is_category = isinstance(value, str | inputs.Labelled)
+            number = 1.0 if is_category else inputs.to_float(value)
             if number is None:
                 raise TypeError(f"Feature {name!r} is {value!r}, but Chain takes numbers and text.")
             if abs(number) > _LARGEST:
                 raise ValueError(f"Feature {name!r} is {value!r}, too large to compute with.")
-            values[name, str(value) if isinstance(value, str) else None] = number
+            values[name, str(value) if is_category else None] = number
         return values
 
     def _design(self, rows: Sequence[Mapping[Any, float]]) -> np.ndarray:
@@ -113,7 +115,7 @@ class Chain(Dependence):
         return np.clip(flat, -_STRONGEST, _STRONGEST).reshape(len(design), *self._effects.shape[1:])
 
     def _copula(self, features: Any) -> Copula:
-        return _vine(np.tanh(self._predictors(self._design([features or {}]))[0]), self._df)
+        return _Vine(np.tanh(self._predictors(self._design([features or {}]))[0]), self._df)
 
     def _widen(self, size: int) -> None:
         more = min(self.order, size - 1) - self._cross.shape[1]
@@ -142,7 +144,7 @@ class Chain(Dependence):
         partials, scores = np.tanh(predictors), block.low.copy()
         for row in np.flatnonzero((block.low < block.high).any(axis=0)):
             ends = block.low[:, [row]], block.high[:, [row]]
-            scores[:, [row]] = completed(_vine(partials[row], self._df), *ends, block.rng)
+            scores[:, [row]] = completed(_Vine(partials[row], self._df), *ends, block.rng)
         partials = np.ascontiguousarray(partials.transpose(1, 2, 0))
         latent = self._learn_tails(
             scores, block, lambda at: np.square(_innovations(partials, at)).sum(axis=0)
@@ -239,8 +241,16 @@ def _step(first: np.ndarray, second: np.ndarray, partial: np.ndarray) -> np.ndar
     return 4.5 * (plus - minus) / (plus + minus + 8.0)
 
 
-def _vine(partials: np.ndarray, df: float) -> Copula:
-    identity = np.eye(partials.shape[1])
-    if not len(partials):
-        return Copula(identity, df)
-    return Copula(lapack.dtrtri(_innovations(partials[:, :, None], identity), lower=1)[0], df)
+class _Vine(Copula):
+    """From partial correlations by distance and target. Many forecasts never need their root."""
+
+    def __init__(self, partials: np.ndarray, df: float) -> None:
+        self._partials = partials
+        self.df = df
+
+    @functools.cached_property
+    def root(self) -> np.ndarray:  # type: ignore[override]
+        identity = np.eye(self._partials.shape[1])
+        if not len(self._partials):
+            return identity
+        return lapack.dtrtri(_innovations(self._partials[:, :, None], identity), lower=1)[0]

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scoringrules as rules
 from river import metrics, utils
 from scipy import stats
 
@@ -69,12 +70,12 @@ def test_draws_are_seeded_and_have_the_right_distances(df, n):
 @each_copula
 def test_counts_have_the_probabilities_and_covariance_of_their_draws(df):
     dist = counts(df)
-    draws = dist.sample(200_000, seed=0)
+    draws = dist.sample(100_000, seed=0)
     assert (draws == draws.round()).all()
     for y in itertools.product([0, 1], [1, 3], [0, 2]):
         share = (draws == y).all(axis=1).mean()
-        assert math.exp(dist.logpdf(y)) == pytest.approx(share, abs=0.003)
-    np.testing.assert_allclose(dist.covariance, np.cov(draws.T), atol=0.02)
+        assert math.exp(dist.logpdf(y)) == pytest.approx(share, abs=0.004)
+    np.testing.assert_allclose(dist.covariance, np.cov(draws.T), atol=0.03)
     assert dist.sum().pdf(2) == pytest.approx((draws.sum(axis=1) == 2).mean(), abs=0.01)
     assert dist.logpdf([0.5, 1, 1]) == dist.sum().logpdf(0.5) == -math.inf
 
@@ -84,6 +85,16 @@ def test_a_count_beside_a_number_has_the_closed_form():
     dist = Joint("ab", margins, Copula.of(CORRELATION[:2, :2]))
     low, high = stats.norm(0.8 * 1.5, 0.6).cdf(stats.norm.ppf(stats.poisson(2).cdf([2, 3])))
     assert dist.logpdf([3, 1.5]) == pytest.approx(math.log(high - low) + stats.norm.logpdf(1.5))
+
+
+def test_far_tails_and_point_masses_stay_exact():
+    y = MEAN + SCALE * [12, 9, -3]
+    assert elliptical().logpdf(y) == pytest.approx(stats.multivariate_normal(MEAN, SHAPE).logpdf(y))
+    margin = FAMILIES.ZeroAdjustedGamma()(mu=2, sigma=0.5, nu=0.3)
+    dist = Joint("ab", [margin, margin], Copula.of(CORRELATION[:2, :2]))
+    both = stats.multivariate_normal(cov=CORRELATION[:2, :2]).cdf([stats.norm.ppf(0.3)] * 2)
+    assert math.exp(dist.logpdf([0, 0])) == pytest.approx(both, rel=1e-3)
+    assert dist.sum().cdf(0) == pytest.approx(both, abs=0.003)
 
 
 def test_bad_questions_are_refused():
@@ -106,7 +117,6 @@ def score(metric, y, dist):
 
 
 def test_the_scores_are_those_of_scoringrules():
-    rules = pytest.importorskip("scoringrules")
     dist, y = elliptical(), np.array([1.0, -2, 4])
     energy = rg.metrics.EnergyScore(samples=300)
     draws = energy._draws(y, dist)

@@ -11,6 +11,7 @@ from river import checks, compose, evaluate, metrics, preprocessing
 
 import river_gamlss as rg
 
+pytestmark = pytest.mark.filterwarnings("ignore:Every row so far had")
 each_dependence = pytest.mark.parametrize(
     "dependence",
     [rg.dependence.StudentCopula(), rg.dependence.Chain(["x"])],
