@@ -23,8 +23,6 @@ from ..ensemble._members import Members, target
 from .gamlss import GAMLSSRegressor
 from .undo import undo_for
 
-_UNKNOWN = math.nan, math.nan
-
 
 class JointRegressor(Component, base.MultiTargetRegressor):
     """Forecast several targets together: each one's distribution, and how they move together.
@@ -35,8 +33,8 @@ class JointRegressor(Component, base.MultiTargetRegressor):
     Parameters
     ----------
     model
-        A model that is cloned for each target as it first appears, or a dict with a model for each
-        target, so that each can have its own family and features. Any of this package's
+        A model that is cloned for each target as `y` first names it, or a dict with a model for
+        each target, so that each can have its own family and features. Any of this package's
         distributional models will do, or a pipeline that ends in one. The default is
         `GAMLSSRegressor()`.
     dependence
@@ -160,7 +158,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             raise TypeError(f"learn_one takes x, y and w, not {', '.join(kwargs)}.")
         if not hasattr(y, "items"):
             raise TypeError(f"y must be a dict with a value for each target, not {y!r}.")
-        values, w = _known(y), inputs.weight_value(w)
+        values, w = _outcomes(y), inputs.weight_value(w)
         with self._lock:
             if values.keys() <= self._margins.keys() and not self._members._may_refuse(x):
                 with HeldInterrupts():
@@ -188,14 +186,15 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             self._adopt(self._margins | new, self._dependence)
         forecasts, features = self._members.to_judge(x), self._dependence._read(x)
         levels = [
-            _levels(forecast, values[name], name) if name in values else _UNKNOWN
+            _levels(forecast, values.get(name, math.nan), name)
             for name, forecast in zip(self._margins, forecasts, strict=True)
         ]
-        if not (w and values):
+        if not w:
             return
         weight = {} if w == 1.0 else {"w": w}
         for name, value in values.items():
-            self._margins[name].learn_one(x, value, **weight)
+            if value == value:
+                self._margins[name].learn_one(x, value, **weight)
         self._dependence._learn(*_scores(np.array(levels).T), w, features)
         self._members.have_learned = True
 
@@ -212,12 +211,10 @@ class JointRegressor(Component, base.MultiTargetRegressor):
     def _learn_batch(self, X: Any, columns: dict[Hashable, np.ndarray], w: np.ndarray) -> None:
         """The margins do not depend on each other, so each can run through all rows in turn."""
         features = list(map(self._dependence._read, self._rows_for_dependence(X)))
+        margins = self._margins | self._new_margins(columns)
+        if not w.any():
+            return
         rows = {name: np.flatnonzero(~np.isnan(y) & (w > 0)) for name, y in columns.items()}
-        names = sorted((name for name in rows if len(rows[name])), key=lambda name: rows[name][0])
-        new = self._new_margins(names)
-        margins, sizes = self._margins | new, np.full(len(w), len(self._margins))
-        for name in new:
-            sizes[rows[name][0] :] += 1
         levels = np.full((2, len(w), len(margins)), math.nan)
         for k, (name, model) in enumerate(margins.items()):
             if len(at := rows.get(name, ())):
@@ -228,11 +225,9 @@ class JointRegressor(Component, base.MultiTargetRegressor):
                     raise
                 levels[:, at, k] = dist._cdf_below(columns[name][at]), dist.cdf(columns[name][at])
         low, high = _scores(levels)
-        for row, (size, weight) in enumerate(zip(sizes.tolist(), w.tolist(), strict=True)):
-            self._dependence._grow(size)
-            ends = low[row, :size].copy(), high[row, :size].copy()
-            self._dependence._learn(*ends, weight, features[row])
         self._adopt(margins, self._dependence)
+        for row in np.flatnonzero(w).tolist():
+            self._dependence._learn(low[row].copy(), high[row].copy(), float(w[row]), features[row])
 
 
 def _forecast_and_learn(
@@ -252,6 +247,8 @@ def _forecast_and_learn(
 
 def _levels(forecast: Any, y: float, name: Hashable) -> tuple[float, float]:
     """The probabilities of less than `y` and of `y` or less, if the margin can learn it."""
+    if y != y:
+        return y, y
     dist = forecast.dist
     if type(dist) is Parametric:
         support = dist._family._support
@@ -268,13 +265,10 @@ def _scores(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.fmax(low, -math.inf), np.fmin(high, math.inf)
 
 
-def _known(y: Mapping[Any, Any]) -> dict[Hashable, float]:
+def _outcomes(y: Mapping[Any, Any]) -> dict[Hashable, float]:
     return {
-        name: number
+        name: value if type(value) is float else inputs.target_value(value, _of(name))
         for name, value in y.items()
-        if not math.isnan(
-            number := value if type(value) is float else inputs.target_value(value, _of(name))
-        )
     }
 
 

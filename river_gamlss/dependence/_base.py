@@ -48,14 +48,23 @@ class Dependence(Component, abc.ABC):
     """
 
     # The attributes that hold what has been learned.
-    _STATE: tuple[str, ...] = ("_size", "_count", "_weight", "_square", "_fits", "_df", "_waiting")
+    _STATE: tuple[str, ...] = (
+        "_size",
+        "_is_met",
+        "_count",
+        "_weight",
+        "_square",
+        "_fits",
+        "_df",
+        "_waiting",
+    )
 
     def _start(self, df: float | None, forget: float) -> None:
         if df is not None:
             _arguments.number("df", df, 1, math.inf, ends="[]")
         _arguments.number("forget", forget, 0, 1)
         self._given_df, self._retention = df, 1.0 - forget
-        self._size, self._count = 0, _PRIOR_ROWS
+        self._size, self._count, self._is_met = 0, _PRIOR_ROWS, np.zeros(0, dtype=bool)
         # The sum of the rows' weights, and the sum of the squares of their shares in it.
         self._weight, self._square = 0.0, 1.0 / _PRIOR_ROWS
         self._fits = np.zeros(len(_ROUGHNESS))
@@ -86,12 +95,8 @@ class Dependence(Component, abc.ABC):
             return
         if self._waiting:
             self._learn_waiting()
-        # In all rows so far a new target counts as independent, so they must not weigh too much.
-        most = _PRIOR_ROWS + 4 * size
-        if self._count > most:
-            self._weight *= min(1.0, 1.0 / (most * self._square))
-            self._count = most
         self._widen(size)
+        self._is_met = np.append(self._is_met, np.zeros(size - self._size, dtype=bool))
         self._size = size
 
     def _learn(self, low: np.ndarray, high: np.ndarray, w: float, features: Any) -> None:
@@ -99,11 +104,25 @@ class Dependence(Component, abc.ABC):
 
         `low` is below `high` at a count or a point mass. A missing target has the whole line.
         """
-        if np.count_nonzero(high - low < math.inf) < 2:
+        is_known = high - low < math.inf
+        if np.count_nonzero(is_known) < 2:
             return
+        if np.count_nonzero(is_known > self._is_met):
+            self._meet(is_known)
         self._waiting.append((low, high, w, features))
         if len(self._waiting) >= min(1.0 / (8.0 * self._square), max(64, self._size // 2)):
             self._learn_waiting()
+
+    def _meet(self, is_known: np.ndarray) -> None:
+        """The rows so far only guessed at a target that is new, so they must not weigh too much."""
+        self._is_met = self._is_met | is_known
+        most = _PRIOR_ROWS + 4 * self._size
+        if self._count > most:
+            if self._waiting:
+                self._learn_waiting()
+            square = max(self._square, 1.0 / most)
+            self._weight *= self._square / square
+            self._count, self._square = most, square
 
     def _learn_waiting(self) -> None:
         lows, highs, weights, features = zip(*self._waiting, strict=True)

@@ -76,7 +76,7 @@ def test_a_margin_learns_just_what_it_would_alone():
     model, alone = taught(rg.JointRegressor(), X, y), rg.GAMLSSRegressor()
     alone.learn_many(X[y["a"].notna()], y["a"].dropna())
     forecast = model.predict_one({"x": 1.0})
-    assert forecast.dist.targets == tuple(forecast) == tuple(model.margins)
+    assert forecast.dist.targets == tuple(forecast) == tuple(model.margins) == ("a", "b", "c")
     assert forecast.dist.margins["a"].params == alone.predict_dist_one({"x": 1.0}).params
 
 
@@ -111,6 +111,19 @@ def test_a_row_that_only_the_last_margin_refuses_is_taken_back():
     with pytest.raises(ValueError, match="max_features"):
         model.learn_one({"x": 1.0, "z": 0.0, "new": 1.0}, {"a": 5, "b": 5, "c": 1})
     assert draws(model) == before
+
+
+def test_margins_may_be_ensembles_and_take_raw_rows():
+    X, y = frames(60, gaps=False)
+    X = X.assign(sky=np.where(X["z"] > 0, "sun", "rain"), day=pd.date_range("2026", periods=60))
+    members = [rg.GAMLSSRegressor(), rg.GAMLSSRegressor(forget=0.1)]
+    model = rg.JointRegressor(rg.ensemble.CRPSEnsemble(members), rg.dependence.Chain(["sky"]))
+    looped = taught(model.clone(), X, y)
+    model.learn_many(X, y)
+    dist, twin = model.predict_dist_many(X[:1])[0], looped.predict_dist_one(X.iloc[0].to_dict())
+    np.testing.assert_allclose(dist.sample(5, seed=0), twin.sample(5, seed=0), rtol=1e-6)
+    assert dist.params["correlation"][0, 1] > 0.5
+    assert dist.sum().std == pytest.approx(dist.sample(4000, seed=0).sum(axis=1).std(), rel=0.05)
 
 
 def test_a_refused_row_adds_no_target():
