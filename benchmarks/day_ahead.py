@@ -5,6 +5,8 @@ import pathlib
 import numpy as np
 import pandas as pd
 
+import river_gamlss as rg
+
 HOURS = range(24)
 TRAINING_DAYS = 1449
 FUELS = ["EUA", "API2_Coal", "TTF_Gas", "Brent_oil"]
@@ -43,3 +45,18 @@ def read(folder):
     columns |= {fuel: by_day(fuel)[0].shift(2) for fuel in FUELS}
     columns |= {day: np.asarray(days.strftime("%a").str.lower() == day, float) for day in WEEKDAYS}
     return pd.DataFrame(columns, index=days)[7:], prices[7:]
+
+
+def model(family=None, criterion="aic", forget=0.0, dependence=None):
+    """The settings that the training days chose."""
+    margins = {
+        hour: rg.GAMLSSRegressor(
+            family or rg.distributions.JohnsonSU(),
+            features={"mu": features(hour), "sigma": features(hour)},
+            solver=rg.solvers.Lasso(criterion=criterion),
+            forget=forget,
+        )
+        for hour in HOURS
+    }
+    chain = rg.dependence.Chain([*WEEKDAYS, "load", "renewables"])
+    return rg.JointRegressor(margins, dependence or chain)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
+from .._names import reduce_by_name
 from .predictive import Predictive
 
 __all__ = ["SCORES", "Copula", "latent_of", "log_kernel", "normal_scores", "scores_at", "scores_of"]
@@ -30,6 +31,8 @@ class Copula:
     That variable is called latent. `root` is the lower Cholesky factor of its correlation. A level
     between 0 and 1 is always held as its normal score, which keeps both tails exact.
     """
+
+    __reduce_ex__ = reduce_by_name
 
     def __init__(self, root: np.ndarray, df: float = math.inf) -> None:
         self.root = root
@@ -53,7 +56,7 @@ class Copula:
         count = len(positions)
         if np.array_equal(positions, np.arange(count)):
             return Copula(self.root[:count, :count], self.df)
-        upper = np.linalg.qr(self.root[positions].T, mode="r")
+        upper: Any = np.linalg.qr(self.root[positions].T, mode="r")
         return Copula(upper.T * np.sign(np.diag(upper)), self.df)
 
     def draw(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -106,8 +109,9 @@ class Copula:
         shares = special.ndtr(_even_normals(len(self) - exact, _BOX_POINTS))
         for j, share in enumerate(shares, exact):
             scale = 1.0 if df == math.inf else np.sqrt((df + distance) / (df + j))
-            centred = ends[:, j, None] - copula.root[j, :j] @ white[:j]
-            mass, drawn = _between(*(centred / (copula.root[j, j] * scale)), df + j, share)
+            mean = copula.root[j, :j] @ white[:j]
+            first, last = (ends[:, j, None] - mean) / (copula.root[j, j] * scale)
+            mass, drawn = _between(first, last, df + j, share)
             log_mass += mass - _between(low[j], high[j], math.inf, 0.5)[0]
             white[j] = drawn * scale
             distance += np.square(white[j])

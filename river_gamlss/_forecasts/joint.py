@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._features import inputs
+from .._names import reduce_by_name
 from .copula import SCORES, Copula, latent_of, normal_scores, scores_of
 from .predictive import Predictive
 from .sampled import Sampled
@@ -33,6 +34,8 @@ class Joint:
     targets
         The targets' names, in the order of all arrays.
     """
+
+    __reduce_ex__ = reduce_by_name
 
     def __init__(
         self,
@@ -182,8 +185,8 @@ class Joint:
         vector[self._positions(pairs)] = numbers
         return vector
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.targets, self._given, self._copula)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"targets": self.targets, "_given": self._given, "_copula": self._copula}
 
     def __repr__(self) -> str:
         df = self._copula.df
@@ -193,6 +196,8 @@ class Joint:
 
 class JointForecast(dict[Hashable, Any]):
     """A `Forecast` for each target, and their joint distribution as `dist`."""
+
+    __reduce_ex__ = reduce_by_name
 
     def __init__(self, forecasts: Mapping[Hashable, Any], dist: Joint) -> None:
         super().__init__(forecasts)

@@ -58,7 +58,9 @@ class JointRegressor(Component, base.MultiTargetRegressor):
 
     def __init__(self, model: Any = None, dependence: Dependence | None = None) -> None:
         is_by_target = isinstance(model, Mapping)
-        self.model = dict(model) if is_by_target else GAMLSSRegressor() if model is None else model
+        self.model: Any = (
+            dict(model) if is_by_target else GAMLSSRegressor() if model is None else model
+        )
         self.dependence = StudentCopula() if dependence is None else dependence
         _arguments.instance("dependence", self.dependence, Dependence, "dependence.StudentCopula()")
         if is_by_target and not model:
@@ -179,7 +181,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         if new and isinstance(self.model, dict):
             shown = ", ".join(map(repr, list(self.model)[:10])) + ", ..." * (len(self.model) > 10)
             raise ValueError(f"There is no model for the target {new[0]!r}, only for {shown}.")
-        return {name: self.model.clone() for name in new}  # type: ignore[union-attr]
+        return {name: self.model.clone() for name in new}
 
     def _learn_row(self, x: Mapping[Any, Any], values: dict[Hashable, float], w: float) -> None:
         if (new := self._new_margins(values)) and w:
@@ -217,7 +219,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         rows = {name: np.flatnonzero(~np.isnan(y) & (w > 0)) for name, y in columns.items()}
         levels = np.full((2, len(w), len(margins)), math.nan)
         for k, (name, model) in enumerate(margins.items()):
-            if len(at := rows.get(name, ())):
+            if name in rows and len(at := rows[name]):
                 try:
                     dist = _forecast_and_learn(model, X, at, columns[name][at], w[at])
                 except (TypeError, ValueError) as error:

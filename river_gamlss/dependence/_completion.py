@@ -36,7 +36,7 @@ def completed(
     precision = inverse.T @ inverse
     is_missing = high - low == math.inf
     alike: dict[bytes, list[int]] = {}
-    for row in open_rows:
+    for row in open_rows.tolist():
         alike.setdefault(is_missing[:, row].tobytes(), []).append(row)
     for rows in alike.values():
         missing = is_missing[:, rows[0]]
@@ -77,7 +77,7 @@ def _draw(
     if lacks_some:
         noise = rng.standard_normal((len(root), rows))
         if df < math.inf:
-            noise *= np.sqrt((df + np.vecdot(known, precision @ known, axis=0)) / chi_squares(rows))
+            noise *= np.sqrt((df + np.sum(known * (precision @ known), axis=0)) / chi_squares(rows))
         latent[missing] = lapack.dtrtrs(root, noise - link @ known, lower=1, trans=1)[0]
     return latent
 
