@@ -6,7 +6,6 @@ import numpy as np
 
 from .._forecasts.copula import Copula
 from .kernels.layout import PERSISTENCES
-from .kernels.records import share_of
 
 # The prior is worth this many forecasts that were followed to their end.
 PRIOR_PATHS = 10.0
@@ -26,9 +25,9 @@ def prior(horizon: int) -> np.ndarray:
     return np.array(moments)
 
 
-def moments_at(moments: np.ndarray, persistence: float, horizon: int) -> np.ndarray:
-    shares = [share_of(persistence, row) for row in range(len(PERSISTENCES))]
-    return np.einsum("k,kij->ij", shares, moments[:, :horizon, :horizon])
+def moments_at(moments: np.ndarray, shares: np.ndarray, horizon: int) -> np.ndarray:
+    mixed = shares.dot(moments.reshape(len(shares), -1))
+    return mixed.reshape(moments.shape[1:])[:horizon, :horizon]
 
 
 def copula_of(moments: np.ndarray) -> Copula:

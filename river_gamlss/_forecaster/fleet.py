@@ -16,7 +16,7 @@ from . import dependence
 from .clock import Clock, clock_of
 from .columns import Columns
 from .kernels import layout as at
-from .kernels.walk import NOTED_KIND
+from .kernels.walk import NOTED_FLOOR, NOTED_KIND, NOTED_SHARES
 from .long import LongFrame
 from .panel import SINCE, STAMP, Panel
 from .rescaled import Rescaled
@@ -38,7 +38,6 @@ class Fleet:
         self.panel = Panel(horizon, seasons, kind_of_family(family), is_symmetric(family))
         self.shared = SharedModels(family, self.panel.edges)
         self.columns = Columns(categorical)
-        self._rounds = family is None
 
     def numbers_of(self, keys: Sequence[Hashable]) -> np.ndarray:
         return np.array([self.panel.numbers.get(key, -1) for key in keys], dtype=np.int64)
@@ -53,6 +52,7 @@ class Fleet:
             if news.kinds or news.levels or news.messages:
                 messages = columns.adopt(news, columns.extended(news))
                 panel.widen(columns.count)
+            messages += columns.meet(values)
         if number < 0:
             number = len(panel.numbers)
             panel.admit([key.item() if isinstance(key, np.number | np.str_) else key])
@@ -104,6 +104,7 @@ class Fleet:
         models = self.shared.dump()
         try:
             messages = [] if values is None else columns.adopt(news, places)
+            messages += [] if values is None else columns.meet(values)
             self.panel.widen(columns.count)
             order = np.argsort(turns, kind="stable")
             # Numbered as a loop over the rows in this order would number them.
@@ -135,10 +136,9 @@ class Fleet:
             self._learn(numbers[start : start + size], targets, x)
 
     def steps(self, number: int, horizon: int, x: np.ndarray) -> Steps:
-        rows, notes, stats = self.panel.forecast(np.array([number]), horizon, x)
-        kind, persistence = notes[0].tolist()
-        points, margins = self._margins(int(kind), rows, stats)
-        moments = dependence.moments_at(self.panel.moments, persistence, horizon)
+        rows, notes = self.panel.forecast(np.array([number]), horizon, x)
+        points, margins = self._margins(rows, notes)
+        moments = dependence.moments_at(self.panel.moments, notes[0, NOTED_SHARES:], horizon)
         return Steps(points, margins, moments)
 
     def forecasts(
@@ -153,32 +153,29 @@ class Fleet:
             some = numbers[start : start + size]
             part = values and {name: v[start : start + size].ravel() for name, v in values.items()}
             x = self.columns.matrix(part, len(some) * horizon)
-            rows, notes, stats = self.panel.forecast(some, horizon, x)
+            rows, notes = self.panel.forecast(some, horizon, x)
             for kind in np.unique(notes[:, NOTED_KIND]):
                 chosen = np.flatnonzero(notes[:, NOTED_KIND] == kind)
-                points, margins = self._margins(int(kind), rows[chosen], stats[chosen])
+                points, margins = self._margins(rows[chosen], notes[chosen])
                 yield start + chosen, points, margins
 
-    def _margins(
-        self, kind: int, rows: np.ndarray, stats: np.ndarray
-    ) -> tuple[np.ndarray, Predictive]:
+    def _margins(self, rows: np.ndarray, notes: np.ndarray) -> tuple[np.ndarray, Predictive]:
         """The points and distributions of series of one kind, in their own units."""
+        kind = int(notes[0, NOTED_KIND])
         family, theta, points = self.shared.forecast(kind, rows)
         if kind in (at.COUNT, at.SHARE):
             return points, family._predictive(tuple(theta))
         columns = np.empty((4, *rows.shape[:2]))
         columns[0], columns[1] = rows[:, :, TARGET], rows[:, :, WEIGHT]
-        columns[2], columns[3] = -math.inf, False
-        if kind == at.STANDARDISED:
-            columns[2] = np.where(stats[:, at.WAS_NEGATIVE, None], -math.inf, 0.0)
-            columns[3] = stats[:, at.WAS_FRACTION, None] == 0.0 if self._rounds else False
-        shift, unit, floor, _ = flat = columns.reshape(4, -1)
-        points = shift + unit * points
+        columns[2:] = notes.T[NOTED_FLOOR:NOTED_SHARES, :, None]
+        columns = columns.reshape(4, -1)
+        points = columns[0] + columns[1] * points
         if kind == at.STANDARDISED and self.shared.is_symmetric:
-            theta[0], theta[1] = points, unit * theta[1]
-            flat[0], flat[1] = 0.0, 1.0
-        margins = Rescaled(family._predictive(tuple(theta)), flat[:, :, None])
-        return np.maximum(points, floor), margins
+            theta[0] = points
+            theta[1] *= columns[1]
+            columns[0], columns[1] = 0.0, 1.0
+        margins = Rescaled(family._predictive(tuple(theta)), columns[:, :, None])
+        return np.maximum(points, columns[2]), margins
 
     def _latest(self, numbers: np.ndarray) -> np.ndarray:
         latest = np.full((len(numbers), 2), -1, dtype=np.int64)

@@ -136,10 +136,12 @@ class Forecaster(Component, time_series.base.Forecaster):
             else:
                 if hasattr(xs, "items") or hasattr(xs, "columns"):
                     raise TypeError(f"xs must be a list of dicts, not a {type(xs).__name__}.")
-                xs = [{} if x is None and not self._fleet.columns.count else x for x in xs]
+                xs = list(xs)
                 if len(xs) != horizon:
                     raise ValueError(f"xs has {len(xs)} rows, but the horizon is {horizon}.")
                 x = self._fleet.columns.of_dicts(xs)
+                if xs[0] is not None:
+                    _warn(self._fleet.columns.lacking(xs[0]))
             return self._fleet.steps(number, horizon, x)
 
     def learn_many(

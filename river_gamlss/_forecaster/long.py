@@ -139,8 +139,9 @@ def frame_from(columns: Sequence[tuple[Any, Any]], backend: Any) -> Any:
     if len(set(names)) < len(names):
         name = next(name for name in names if names.count(name) > 1)
         raise ValueError(f"{name!r} is the name of a column of the result. Rename that column.")
+    # Native series, since narwhals' own would lose their time zone here.
     series = {
-        name: nw.maybe_reset_index(values) if isinstance(values, nw.Series) else values
+        name: nw.maybe_reset_index(values).to_native() if isinstance(values, nw.Series) else values
         for name, values in columns
     }
     return nw.from_dict(series, backend=backend).to_native()

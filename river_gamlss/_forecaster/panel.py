@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from . import dependence
 from .kernels import layout as at
 from .kernels.experts import N_LEVELS
-from .kernels.walk import ROW_SIZE, walk
+from .kernels.walk import N_NOTES, ROW_SIZE, walk
 
 # The rows that one model learns at a time: few enough to stay in the processor's cache.
 _CHUNK = 512
@@ -99,12 +98,10 @@ class Panel:
 
     def forecast(
         self, numbers: np.ndarray, horizon: int, x: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each series: its rows, notes and statistics. -1 is the number of an unknown one."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and notes of each series. -1 is the number of an unknown one."""
         states, covariates = self.states, self.covariates
-        if len(numbers) == 1 and numbers[0] >= 0 and states[numbers[0], at.AGE]:
-            stats = states[numbers, : at.N_STATISTICS]
-        else:
+        if len(numbers) != 1 or numbers[0] < 0 or not states[numbers[0], at.AGE]:
             is_known = numbers >= 0
             is_known[is_known] = states[numbers[is_known], at.AGE] > 0
             states = np.zeros((len(numbers), states.shape[1]))
@@ -113,11 +110,11 @@ class Panel:
             covariates[is_known] = self.covariates[numbers[is_known]]
             if not is_known.all():
                 states[~is_known] = self._newcomer()
-            numbers, stats = np.arange(len(numbers)), states[:, : at.N_STATISTICS]
-        rows, notes = np.empty((len(numbers), horizon, ROW_SIZE)), np.empty((len(numbers), 2))
+            numbers = np.arange(len(numbers))
+        rows, notes = np.empty((len(numbers), horizon, ROW_SIZE)), np.empty((len(numbers), N_NOTES))
         state = self._plan, states, self.drafts, covariates, self.shared, self.moments
         walk()(*state, self._scratch, numbers, _NO_VALUES, x, rows, _NO_COUNTS, notes, 0)
-        return rows, notes, stats
+        return rows, notes
 
     def _newcomer(self) -> np.ndarray:
         """The state of a series that could be at the level of any other."""
@@ -139,10 +136,6 @@ class Panel:
 
     def series_at_once(self, horizon: int) -> int:
         return max(_MOST_AT_ONCE // horizon, 1)
-
-    def bytes_a_series(self) -> int:
-        arrays = (getattr(self, name) for name in _PER_SERIES)
-        return sum(math.prod(array.shape[1:]) * array.itemsize for array in arrays)
 
     def checkpoint(self, numbers: np.ndarray) -> Any:
         """A function that undoes whatever is done to these series, and forgets new ones."""

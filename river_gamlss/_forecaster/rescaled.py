@@ -60,8 +60,12 @@ class Rescaled(Predictive):
         return self._columns[0] + self._columns[1] * self._part._quantile(levels)
 
     def _quantile(self, p: np.ndarray) -> np.ndarray:
-        floor, is_whole = self._columns[2:]
-        values = np.maximum(self._plain_quantile(p), floor)
+        return self.of_part(self._part._quantile(p))
+
+    def of_part(self, z: np.ndarray) -> np.ndarray:
+        """What values of Z become."""
+        shift, unit, floor, is_whole = self._columns
+        values = np.maximum(shift + unit * z, floor)
         return np.where(is_whole, np.ceil(values - 0.5) + 0.0, values)
 
     def _up_to(self, hook: Any, y: np.ndarray, under_floor: float) -> np.ndarray:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
 from .. import distributions, links
 from .._engine.settings import IRLS
+from .._features import inputs
 from .._models.gamlss import GAMLSSRegressor
 from .._native.rows import FEATURES
 from ..distributions import Family
@@ -27,19 +28,23 @@ _DEFAULTS = {
 _KINDS = {"real": at.STANDARDISED, "count": at.COUNT, "positive": at.RATIO, "nonnegative": at.RATIO}
 _OFFSET_LINKS = {at.COUNT: links.Log, at.SHARE: links.Logit}
 
-# Features are named by their place in a row. The last is the offset.
-_NAMES = list(range(at.N_FEATURES + 1))
+# A model orders its features by their names, so these are the numbers in that order. The last is
+# the offset.
+_NAMES: list[Any] = inputs.in_fixed_order(range(at.N_FEATURES + 1))
 _OF_ZEROS = (at.SEASONAL, at.LATEST_BIAS, at.USUAL_SKEW, at.FADING, at.EFFECT)
 
-FORGET = 1e-4
+FORGET = 2e-4
 # The experts are nearly collinear. For sparse series the shared model has more to add.
-RIDGE, SPARSE_RIDGE = 0.15, 0.02
+RIDGE, SPARSE_RIDGE = 0.1, 0.01
 # The location is a weighted mean of the series' own and the shared model's. Series have their
 # shocks in common, so the shared model knows less than its number of rows suggests.
 SHARED_WEIGHT = 0.6
 # A model starts from made-up rows of this total weight at the first step, in which no feature
 # matters. Features of this size make that a ridge, which fades as real rows come in.
 PRIOR_ROWS, PRIOR_FEATURE = 10.0, 2.0
+# Features and targets are bounded already, and close to the last fit. The row before is another
+# series', so its error says nothing of this one's, and a new series is no change of regime.
+_IRLS = IRLS(max_inner=1, warmup=0, hold_out=False, tempering=0, feature_reach=None, restart=False)
 
 
 def kind_of_family(family: Family | None) -> int:
@@ -115,7 +120,10 @@ class SharedModels:
         return self.models[number]
 
     def _adopt(self, number: int, model: GAMLSSRegressor) -> None:
-        columns = [*range(FEATURES), *(FEATURES + cast(int, k) for k in model._core.design.index)]
+        columns = [
+            *range(FEATURES),
+            *(FEATURES + _NAMES.index(k) for k in model._core.design.index),
+        ]
         self._columns[number] = None if columns == list(range(ROW_SIZE)) else np.array(columns)
         self.models[number] = model
 
@@ -124,7 +132,7 @@ class SharedModels:
         features = {"mu": _NAMES[: at.N_LOCATION], "sigma": _NAMES[at.N_LOCATION : -1]}
         for name, link in zip(family._names[1:], family._links[1:], strict=True):
             if kind != at.STANDARDISED and type(link) is links.Logit and family._support.holds(0.0):
-                features[name] = list(_OF_ZEROS)
+                features[name] = [_NAMES[k] for k in _OF_ZEROS]
         # Only in standardised units, or in a family of our choice, is it known what to expect.
         has_prior = kind == at.STANDARDISED or self._family is None
         ridge = Ridge(RIDGE if kind == at.STANDARDISED else SPARSE_RIDGE)
@@ -134,8 +142,7 @@ class SharedModels:
             offset={"mu": _NAMES[-1]},
             solver=ridge if has_prior else Lasso(),
             forget=FORGET,
-            # Features and targets are bounded already, and a new series is no change of regime.
-            irls=IRLS(warmup=0 if has_prior else 500, restart=False, feature_reach=None),
+            irls=_IRLS if has_prior else _IRLS.clone({"warmup": 500, "max_inner": None}),
         )
         return model, has_prior
 
@@ -161,7 +168,7 @@ def _learn_prior(model: GAMLSSRegressor, kind: int, weight: float) -> None:
         targets, masses = np.array([0.0, 0.7, 1.7, 3.6]), np.array([3.0, 1.0, 1.0, 1.0])
     design = PRIOR_FEATURE * linalg.hadamard(32)[:, 1:]
     features = np.zeros((len(design), len(_NAMES)))
-    features[:, :-1] = design[:, np.arange(at.N_FEATURES) % design.shape[1]]
+    features[:, _NAMES[:-1]] = design[:, np.arange(at.N_FEATURES) % design.shape[1]]
     weights = np.repeat(weight * masses / masses.sum() / len(design), len(design))
     X = np.tile(features, (len(targets), 1))
     model.learn_many(X, np.repeat(targets, len(design)), weights, joint=True)

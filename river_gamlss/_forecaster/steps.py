@@ -11,6 +11,7 @@ from .._forecasts.forecast import Forecast
 from .._forecasts.joint import Joint
 from .._forecasts.predictive import Predictive
 from . import dependence
+from .rescaled import Rescaled
 
 __all__ = ["Steps"]
 
@@ -22,6 +23,16 @@ class _Rows:
 
     def __init__(self, margins: Predictive) -> None:
         self._predictive = margins._take
+
+
+class _Paths(Joint):
+    """Draws are rounded last, which spares each of them an exact quantile."""
+
+    def _values(self, latent: np.ndarray) -> np.ndarray:
+        margins = self._margins
+        if not isinstance(margins, Rescaled):
+            return super()._values(latent)
+        return margins.of_part(Joint(self.targets, margins._part, self._copula)._values(latent))
 
 
 class Steps(list[Forecast]):
@@ -37,7 +48,7 @@ class Steps(list[Forecast]):
     @functools.cached_property
     def dist(self) -> Joint:
         _, margins, moments = self._parts
-        return Joint(range(1, len(moments) + 1), margins, dependence.copula_of(moments))
+        return _Paths(range(1, len(moments) + 1), margins, dependence.copula_of(moments))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._parts

@@ -7,6 +7,8 @@ to 0, by the non-negative garrote: a slope stays at its prior until it is clearl
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._native.compile import kernel
@@ -19,10 +21,12 @@ from .layout import (
     SHARED_CROSS,
     SHARED_GRAM,
     SHARED_SLOPE,
+    X_COUNT,
     X_CROSS,
     X_LEVEL,
     X_MEAN,
     X_PHASES,
+    X_REACH,
     X_SLOPE,
     Series,
 )
@@ -35,15 +39,25 @@ RETENTION, SHARED_RETENTION = 0.998, 0.9999
 EVIDENCE = 4.0
 # A variance over the square of a mean absolute error.
 VARIANCE = 1.5
+# After so many values, a covariate goes at most so many times as far from its mean as it has been.
+SETTLED, REACH = 20.0, 10.0
+
+
+@kernel
+def _deviation(own: np.ndarray, j: int, x: float) -> float:
+    """From the mean. An unknown covariate has none, and nor has a series' first value of one."""
+    if x != x or (own[X_COUNT, j] == 0.0 and x != 1.0):
+        return 0.0
+    is_settled = own[X_COUNT, j] > SETTLED and own[X_REACH, j] > 0.0
+    limit = REACH * own[X_REACH, j] if is_settled else math.inf
+    return min(max(x - own[X_MEAN, j], -limit), limit)
 
 
 @kernel
 def effect_of(own: np.ndarray, x: np.ndarray, row: int) -> float:
-    """An unknown covariate is at its mean, where it has none."""
     effect = 0.0
     for j in range(own.shape[1]):
-        if x[row, j] == x[row, j]:
-            effect += own[X_SLOPE, j] * (x[row, j] - own[X_MEAN, j])
+        effect += own[X_SLOPE, j] * _deviation(own, j, x[row, j])
     return effect
 
 
@@ -65,10 +79,19 @@ def fill_window(s: Series, own: np.ndarray) -> float:
 
 @kernel
 def keep_covariates(s: Series, own: np.ndarray, x: np.ndarray, row: int, rate: float) -> None:
-    place = X_PHASES + s.short + int(s.stats[AGE]) % s.width
+    age, first = int(s.stats[AGE]), X_PHASES + s.short
     for j in range(own.shape[1]):
-        own[place, j] = x[row, j] if x[row, j] == x[row, j] else own[X_MEAN, j]
-        own[X_MEAN, j] += rate * (own[place, j] - own[X_MEAN, j])
+        value = x[row, j]
+        # A covariate that comes late is taken to have had this value, unless it is a flag going up.
+        if value == value and own[X_COUNT, j] == 0.0 and (value != 1.0 or age == 0):
+            own[X_MEAN, j] = own[X_LEVEL, j] = value
+            for k in range(first, first + s.width):
+                own[k, j] = value
+        own[X_COUNT, j] += value == value
+        deviation = _deviation(own, j, value)
+        own[first + age % s.width, j] = own[X_MEAN, j] + deviation
+        own[X_REACH, j] = max(own[X_REACH, j], abs(deviation))
+        own[X_MEAN, j] += rate * deviation
 
 
 @kernel

@@ -10,7 +10,7 @@ import math
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
-from .layout import AGE, DRIFT, ERROR, MEAN, SMOOTHED, WAS_NEGATIVE, Series
+from .layout import AGE, DRIFT, ERROR, MEAN, N_EXPERTS, SMOOTHED, WAS_NEGATIVE, Series
 from .seasons import seasonal_sum
 
 # The experts. The first eight are seasonally adjusted with the slow indices.
@@ -23,18 +23,19 @@ from .seasons import seasonal_sum
     QUICK_DRIFTING,
     HOLT,
     DAMPED,
-    QUICK_ADDITIVE,  # these two use the fast indices
+    QUICK_ADDITIVE,  # these three use the fast indices
     STEADY_ADDITIVE,
+    LINE,
     UNADJUSTED,
     LAG,  # the value a shortest season ago
     LAG_CORRECTED,
     PHASE_MEAN,
     LONG_LAG,
-) = range(15)
+) = range(N_EXPERTS)
 # `levels` has the smoothers' under the experts' numbers, then these.
 HOLT_SLOPE, DAMPED_SLOPE, CHANGE, LONG_CHANGE, N_LEVELS = range(UNADJUSTED + 1, UNADJUSTED + 6)
 # The persistence of a series that each expert suits.
-SUITED = (0.5, 0.4, 0.2, 0.05, 0.6, 0.5, 0.3, 0.7, 0.3, 0.3, 0.2, 0.05, 0.3, 0.05, 0.1)
+SUITED = (0.5, 0.4, 0.2, 0.05, 0.6, 0.5, 0.3, 0.7, 0.3, 0.3, 0.1, 0.2, 0.05, 0.3, 0.05, 0.1)
 
 LONG_DAMPING, DAMPING = 0.99, 0.9
 # The slower smoothers take no error as larger than this many usual ones.
@@ -71,7 +72,7 @@ def smooth(s: Series) -> None:
     values = ahead(s.window, s.width - count)
     limit = MOST_ERROR * s.stats[ERROR] if s.stats[ERROR] > 0.0 else math.inf
     last = quick = medium = steady = drifting = holt = damped = 0.0
-    quick_additive = steady_additive = unadjusted = values[0]
+    quick_additive = steady_additive = line = unadjusted = values[0]
     holt_slope, damped_slope = drift, 0.5 * drift
     for j in range(count):
         adjusted, trust, least = values[j] - s.seasonal[j], 1.0, 1.0 / (j + 1)
@@ -84,7 +85,7 @@ def smooth(s: Series) -> None:
         if j == 0:
             last = adjusted + (1.0 - trust) * s.stats[MEAN]
             quick = medium = steady = drifting = holt = damped = last
-            quick_additive = steady_additive = additive
+            quick_additive = steady_additive = line = additive
             continue
         last += adjusted - trust * last
         quick += 0.5 * (adjusted - trust * quick)
@@ -99,6 +100,7 @@ def smooth(s: Series) -> None:
         damped_slope = DAMPING * damped_slope + 0.25 * error
         quick_additive += 0.7 * (additive - quick_additive)
         steady_additive += max(least, 0.1) * (additive - steady_additive)
+        line += drift + max(least, 0.15) * (additive - line - drift)
         unadjusted += max(least, 0.3) * (values[j] - unadjusted)
     levels = s.levels
     levels[LAST], levels[QUICK], levels[MEDIUM], levels[STEADY] = last, quick, medium, steady
@@ -106,7 +108,7 @@ def smooth(s: Series) -> None:
     levels[HOLT], levels[HOLT_SLOPE] = holt, holt_slope
     levels[DAMPED], levels[DAMPED_SLOPE] = damped, damped_slope
     levels[QUICK_ADDITIVE], levels[STEADY_ADDITIVE] = quick_additive, steady_additive
-    levels[UNADJUSTED] = unadjusted
+    levels[LINE], levels[UNADJUSTED] = line, unadjusted
 
     levels[CHANGE] = levels[LONG_CHANGE] = 0.0
     if age > s.short:
@@ -151,6 +153,7 @@ def consult(s: Series, step: int) -> None:
     fast = seasonal_sum(s, ahead(s.shrunk, s.n_indices), len(s.seasons), time)
     experts[QUICK_ADDITIVE] += fast + 0.5 * drift
     experts[STEADY_ADDITIVE] += fast
+    experts[LINE] += fast + step * s.stats[DRIFT]
 
     if s.short == 1 or age < s.short:
         # Without a season, the lags' places go to the last value, two trends and the mean.

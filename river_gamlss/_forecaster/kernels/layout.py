@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-N_EXPERTS = 15
+N_EXPERTS = 16
 # The smoothers run afresh over this many of the latest values.
 SMOOTHED = 48
 
@@ -64,8 +64,8 @@ SEASONAL, LATEST_BIAS, USUAL_SKEW, FADING, EFFECT, N_LOCATION = range(N_EXPERTS,
 # What else a forecast needs, to be finished or judged. The last two are kept in double precision.
 KIND, STEP, UNIT, FLOOR, PAST_EFFECT, CENTRE, SCALE, DRAFT_SIZE = range(N_FEATURES, N_FEATURES + 8)
 
-# The rows of a series' table of covariates. Its Gram matrix comes last.
-X_MEAN, X_LEVEL, X_CROSS, X_SLOPE, X_PHASES = range(5)
+# The rows of a series' table of covariates. The phases, the window and the Gram matrix follow.
+X_COUNT, X_REACH, X_MEAN, X_LEVEL, X_CROSS, X_SLOPE, X_PHASES = range(7)
 # The rows of the table that all series share, before its Gram matrix.
 SHARED_CROSS, SHARED_SLOPE, SHARED_GRAM = range(3)
 

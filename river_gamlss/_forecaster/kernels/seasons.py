@@ -7,6 +7,7 @@ been negative. The fast one is always an amount.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from ..._native.compile import kernel
 from ..._native.pointers import ahead
@@ -14,7 +15,7 @@ from .layout import AGE, GAP, MEAN, WAS_NEGATIVE, Series
 
 SLOW, FAST = range(2)
 # The least share by which a cycle moves an index, in each view.
-SLOW_RATE, FAST_RATE = 0.08, 0.3
+SLOW_RATE, FAST_RATE = 0.08, 0.2
 # Deviations are clipped at this many standard deviations.
 MOST_DEVIATION = 3.0
 # A little more than James and Stein's 1, since neighbouring deviations are not independent.
@@ -22,7 +23,7 @@ SHRINKAGE = 1.3
 
 
 @kernel
-def seasonal_sum(s: Series, indices: object, count: int, time: int) -> float:
+def seasonal_sum(s: Series, indices: Any, count: int, time: int) -> float:
     """Of the first `count` seasons' indices at a time."""
     total, start = 0.0, 0
     for i in range(count):

@@ -23,12 +23,22 @@ from .covariates import effect_of, fill_window, keep_covariates, learn_slopes
 from .drafts import clip, finish, kind_of, make_draft, weigh
 from .experts import smooth
 from .layout import Series
-from .records import MOST_JUMP, follow_path, judge, learn_drift, learn_error, learn_value, tamed
+from .records import (
+    MOST_JUMP,
+    follow_path,
+    judge,
+    learn_drift,
+    learn_error,
+    learn_value,
+    share_of,
+    tamed,
+)
 from .seasons import learn_indices, shrink_indices
 
 ROW_SIZE = FEATURES + at.N_FEATURES + 1
 # What a forecast tells of its series.
-NOTED_KIND, NOTED_PERSISTENCE = range(2)
+NOTED_KIND, NOTED_FLOOR, NOTED_WHOLE, NOTED_SHARES = range(4)
+N_NOTES = NOTED_SHARES + len(at.PERSISTENCES)
 # The engine's target goes no further.
 MOST_TARGET = 30.0
 # Multiples of these irrational numbers fill [0, 1) evenly, and keep time with no season.
@@ -118,8 +128,9 @@ def _take(
     else:
         if y != math.floor(y):
             stats[at.WAS_FRACTION] = 1.0
-        is_mature = stats[at.N_ERRORS] > 6.0 and stats[at.ERROR] > 0.0 and stats[at.ZEROS] < 0.5
-        if is_mature and abs(y - centre) > MOST_JUMP * scale:
+        # In the first cycle, a spike may be the season's.
+        is_mature = stats[at.N_ERRORS] > max(s.long, 6) and stats[at.ERROR] > 0.0
+        if is_mature and stats[at.ZEROS] < 0.5 and abs(y - centre) > MOST_JUMP * scale:
             y = tamed(s, y, centre)
         else:
             stats[at.CLIPPED_SIDE] = 0.0
@@ -156,6 +167,17 @@ def _draft_ahead(
                     drafts[slot, k] = s.draft[k]
                 s.anchors[2 * slot], s.anchors[2 * slot + 1] = s.draft[at.CENTRE], s.draft[at.SCALE]
         first += last
+
+
+@kernel
+def _note(s: Series, kind: int, persistence: float, fixed_kind: int, note: Any) -> None:
+    # The other kinds' families keep to their support by themselves.
+    is_free = kind == at.STANDARDISED
+    note[NOTED_KIND] = kind
+    note[NOTED_FLOOR] = 0.0 if is_free and not s.stats[at.WAS_NEGATIVE] else -math.inf
+    note[NOTED_WHOLE] = is_free and fixed_kind == at.BY_THE_DATA and not s.stats[at.WAS_FRACTION]
+    for row in range(len(at.PERSISTENCES)):
+        note[NOTED_SHARES + row] = share_of(persistence, row)
 
 
 def _walk(
@@ -210,7 +232,7 @@ def _walk(
         if is_learning:
             _draft_ahead(s, drafts[number], number, kind, persistence, past_effect)
             continue
-        notes[i, NOTED_KIND], notes[i, NOTED_PERSISTENCE] = kind, persistence
+        _note(s, kind, persistence, plan[at.FIXED_KIND], ahead(_floats(notes), i * N_NOTES))
         for band in range(bands):
             for step in range(s.edges[band] + 1, min(s.edges[band + 1], rows.shape[1]) + 1):
                 make_draft(s, step, band, kind, persistence, past_effect)
