@@ -17,7 +17,7 @@ from numba import types
 
 from ..._native.compile import entry_point, kernel
 from ..._native.pointers import ahead, floats_at
-from ..._native.rows import FEATURES, TARGET, WEIGHT
+from ..._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from . import layout as at
 from .covariates import effect_of, fill_window, keep_covariates, learn_slopes
 from .drafts import clip, finish, kind_of, make_draft, weigh
@@ -102,7 +102,7 @@ def _settle(
             row = ahead(_floats(rows), (model * rows.shape[1] + counts[model]) * ROW_SIZE)
             counts[model] += 1
             shift, unit = finish(s.draft, effect, ahead(row, FEATURES))
-            row[TARGET], row[WEIGHT] = (y - shift) / unit, 1.0
+            row[TARGET], row[WEIGHT], row[SIDE] = (y - shift) / unit, 1.0, 0.0
             if kind == at.STANDARDISED:
                 row[TARGET] = clip(row[TARGET], MOST_TARGET)
                 # Every other row is mirrored. Or the years in which some series happened to rise
@@ -239,7 +239,7 @@ def _walk(
                 place = i * rows.shape[1] + step - 1
                 row = ahead(_floats(rows), place * ROW_SIZE)
                 shift, unit = finish(s.draft, effect_of(own, x, place), ahead(row, FEATURES))
-                row[TARGET], row[WEIGHT] = shift, unit
+                row[TARGET], row[WEIGHT], row[SIDE] = shift, unit, 0.0
     return len(numbers)
 
 
