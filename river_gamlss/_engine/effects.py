@@ -33,10 +33,10 @@ def tables(core: Core, k: int) -> Iterator[Table]:
     if not problem.moments.weight > 0.0:
         return
     row_weight = problem.row_square / problem.row_weight
-    usual = row_weight * problem.moments.weight / problem.level_weight
+    unit = problem.smoothing_unit or row_weight * problem.moments.weight / problem.level_weight
     for slot, group in zip(core.design.groups[k], problem.groups, strict=True):
         weights = np.append(group.weight * problem.retention ** (group.clock - group.updated), 0.0)
-        ridge = usual * group.smoothing
+        ridge = unit * group.smoothing
         effects = (weights * np.append(group.mean, 0.0) + ridge * group.centre) / (weights + ridge)
         yield Table(slot, weights, effects, np.sqrt(row_weight / (weights + ridge)))
 

@@ -44,7 +44,7 @@ def from_format_1(dumped: dict[str, Any], has_family: bool) -> dict[str, Any]:
 def _regression(old: dict[str, Any]) -> dict[str, Any]:
     new = {_RENAMED.get(name, name): value for name, value in old.items()}
     nothing = np.zeros_like(old["smoothing"])
-    new.update(level_weight=old["row_weight"], news=0.0, groups=[])
+    new.update(level_weight=old["row_weight"], news=0.0, groups=[], smoothing_unit=0.0)
     return new | dict.fromkeys(("extent", "prior", "weak_prior", "latest"), nothing)
 
 

@@ -113,6 +113,8 @@ class Regression(Record):
     updates: int = whole(saved=True)
     random_state: int = whole(saved=True)
     smoothing: Array = real("width", saved=True)
+    # A usual row's weight when the groups' variances were last estimated, or 0.
+    smoothing_unit: float = real(saved=True)
     groups: list[Group] = several(Group, saved=True)
 
     # Of the slopes, and of the means, which need fewer rows and may forget faster.

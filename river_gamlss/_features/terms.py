@@ -1,7 +1,8 @@
 """The random effects that a category or a date stands for.
 
-A category has one for each level. A date has one for each hour of the day, weekday and month, with
-straight lines between them, and one for each hour of the week.
+A category has one for each level. A date has one for each hour of the day and each month, with
+straight lines between them, and one for each weekday. On top of those, each hour has one for the
+weekend and one for the other days, and then one for each single day of the week.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ MOST_NEW_TERMS = 8
 FIRST_ENTRY = 2.0
 
 LEVEL, HOUR, WEEKDAY, MONTH = "level", "time of day", "weekday", "time of year"
-WEEK_HOUR = "hour of the week"
+DAY_TYPE_HOUR, WEEK_HOUR = "hour by weekend", "hour of the week"
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _MONTHS = "January February March April May June July August September October November December"
 KNOTS = {
@@ -30,9 +31,11 @@ KNOTS = {
     WEEKDAY: _WEEKDAYS.split(),
     MONTH: _MONTHS.split(),
 }
-# How many levels of each group are columns, and the tables whose size is known beforehand.
-N_COLUMNS = {LEVEL: LEVEL_COLUMNS, WEEK_HOUR: 0} | {name: len(at) for name, at in KNOTS.items()}
-FIRST_SIZES = {WEEK_HOUR: 7 * 24}
+ENTRIES = {
+    DAY_TYPE_HOUR: [f"{days} {hour}" for days in ("Mon-Fri", "Sat-Sun") for hour in KNOTS[HOUR]],
+    WEEK_HOUR: [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in KNOTS[HOUR]],
+}
+N_COLUMNS = {LEVEL: LEVEL_COLUMNS} | {group: len(KNOTS.get(group, ())) for group in KNOTS | ENTRIES}
 
 
 class Term(NamedTuple):
@@ -51,9 +54,7 @@ class Term(NamedTuple):
 
 def entry_labels(group: str, levels: Iterable[Any]) -> list[Any]:
     """The levels in a group's table, given all the levels of the feature if it is a category."""
-    if group == WEEK_HOUR:
-        return [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in KNOTS[HOUR]]
-    return list(levels)[LEVEL_COLUMNS:]
+    return ENTRIES.get(group) or list(levels)[LEVEL_COLUMNS:]
 
 
 def positions(kind: str, value: Any) -> list[tuple[str, Any]]:
@@ -63,8 +64,14 @@ def positions(kind: str, value: Any) -> list[tuple[str, Any]]:
     hour = calendar.hour(value)
     if kind == TIME_OF_DAY:
         return [(HOUR, hour)]
-    day, month = calendar.weekday(value), calendar.month(value)
-    return [(HOUR, hour), (WEEKDAY, day), (MONTH, month), (WEEK_HOUR, 24.0 * day + hour // 1.0)]
+    day, whole_hour = calendar.weekday(value), hour // 1.0
+    return [
+        (HOUR, hour),
+        (WEEKDAY, day),
+        (MONTH, calendar.month(value)),
+        (DAY_TYPE_HOUR, 24.0 * (day // 5.0) + whole_hour),
+        (WEEK_HOUR, 24.0 * day + whole_hour),
+    ]
 
 
 def shares(kind: str, value: Any) -> list[tuple[str, Any, Any]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._features.design import Design
-from ..._features.terms import FIRST_ENTRY, FIRST_SIZES, LEVEL, LEVEL_COLUMNS, Term
+from ..._features.terms import ENTRIES, FIRST_ENTRY, LEVEL, LEVEL_COLUMNS, Term
 from ..._native.rows import FEATURES
 from ..state import Group, Model, Regression
 from . import tables
@@ -36,7 +36,7 @@ def extend(problem: Regression, k: int, design: Design, first: int) -> None:
 
 
 def _new_group(k: int, design: Design, slot: Term) -> Group:
-    group = Group(FIRST_SIZES.get(slot.group, 0))
+    group = Group(len(ENTRIES.get(slot.group, ())))
     group.slot = design.index[slot]
     group.smoothing = group.first = FIRST_SMOOTHING[k > 0]
     group.caution, group.most = CAUTION[k > 0], MOST[k > 0]
@@ -63,6 +63,7 @@ def make_room(model: Model, dumped: dict[str, Any]) -> None:
 
 def restart_variances(problem: Regression) -> None:
     """Where a table has entries, they stay, and so does the variance that goes with them."""
+    problem.smoothing_unit = 0.0
     for g, group in enumerate(problem.groups):
         group.smoothing = group.smoothing if group.n_entries else group.first
         problem.smoothing[problem.smooth_group == ~g] = group.smoothing

@@ -20,7 +20,7 @@ from ..._native.pointers import ahead, call_center, floats_at, model_at, on_stac
 from ..._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from ..columns import consult_levels, place
 from ..irls.likelihood import differentiate, set_theta
-from ..solver.descent import dispersion, typical_weight, usual_weight
+from ..solver.descent import dispersion, smoothing_unit, typical_weight
 from ..solver.moments import fitted_value
 from ..state import MAX_PARAMETERS, Array, Group, Model, Regression
 from .variances import entry_weight
@@ -42,16 +42,15 @@ def _entry(group: Group, features: Array) -> int:
 @kernel
 def _posterior(problem: Regression, group: Group, features: Array) -> tuple[float, float]:
     """The effect of the row's level, and its variance as the inverse of a working weight."""
-    ridge, i = usual_weight(problem) * group.smoothing, _entry(group, features)
+    ridge, i = smoothing_unit(problem) * group.smoothing, _entry(group, features)
     if not ridge > 0.0:
         return 0.0, 0.0
     if i < 0:
         unseen = min(features[group.slot], 1.0)
         return unseen * group.centre, unseen * unseen / ridge
     weight = entry_weight(problem, group, i)
-    return (weight * group.mean[i] + ridge * group.centre) / (weight + ridge), 1.0 / (
-        weight + ridge
-    )
+    variance = 1.0 / (weight + ridge)
+    return (weight * group.mean[i] + ridge * group.centre) * variance, variance
 
 
 @kernel

@@ -7,7 +7,7 @@ the squared effects over their degrees of freedom.
 from __future__ import annotations
 
 from ..._native.compile import kernel
-from ..solver.descent import effective_rows, residual_squares, usual_weight
+from ..solver.descent import effective_rows, residual_squares, smoothing_unit, usual_weight
 from ..state import Fit, Group, Regression
 
 LEAST_SMOOTHING = 1e-4
@@ -50,14 +50,15 @@ def random_freedom(problem: Regression, fit: Fit) -> float:
 def tune_variances(problem: Regression, freedom: float) -> None:
     """For a fit at its optimum, which has `freedom` degrees of freedom."""
     fit, rows, usual = problem.fit, effective_rows(problem), usual_weight(problem)
-    if not usual > 0.0:
+    if problem.n_groups == 0 or not usual > 0.0:
         return
+    unit, problem.smoothing_unit = smoothing_unit(problem), usual
     dispersion = residual_squares(problem, fit) / max(rows - freedom - 1.0, 1.0)
     for g in range(problem.n_groups):
         group = problem.groups[g]
         if 0.0 < ENTRIES_A_ROW * (group.clock - group.tuned) < group.n_entries:
             continue
-        group.tuned, ridge = group.clock, usual * group.smoothing
+        group.tuned, ridge = group.clock, unit * group.smoothing
         squares = terms = n_columns = 0.0
         for j in range(fit.width):
             if problem.smooth_group[j] == ~g and fit.is_active[j]:

@@ -72,6 +72,12 @@ def usual_weight(problem: Regression) -> float:
 
 
 @kernel
+def smoothing_unit(problem: Regression) -> float:
+    """The weight that `smoothing` is a multiple of. While it is held, the inverse stays exact."""
+    return problem.smoothing_unit or usual_weight(problem)
+
+
+@kernel
 def measure_columns(problem: Regression) -> None:
     """Refresh what the penalty takes from the moments. Constant columns get a spread of 0."""
     moments, width, square = problem.moments, problem.width, problem.square
@@ -124,7 +130,7 @@ def set_penalty(problem: Regression, fit: Fit) -> None:
         store(problem.threshold, j, l1 * weight * load(problem.spread, j))
         store(problem.ridge, j, fused(l2, weight, shrinkage) * load(problem.square, j))
     if problem.has_smooth:
-        blend(problem.ridge, 1.0, usual_weight(problem), problem.smoothing, problem.width)
+        blend(problem.ridge, 1.0, smoothing_unit(problem), problem.smoothing, problem.width)
 
 
 @kernel
