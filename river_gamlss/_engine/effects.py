@@ -38,7 +38,9 @@ def tables(core: Core, k: int) -> Iterator[Table]:
         weights = np.append(group.weight * problem.retention ** (group.clock - group.updated), 0.0)
         ridge = unit * group.smoothing
         effects = (weights * np.append(group.mean, 0.0) + ridge * group.centre) / (weights + ridge)
-        yield Table(slot, weights, effects, np.sqrt(row_weight / (weights + ridge)))
+        yield Table(
+            slot, weights, effects, np.sqrt((group.dispersion or row_weight) / (weights + ridge))
+        )
 
 
 def entries(core: Core, k: int, levels: Levels, what: str = "effects") -> dict[Hashable, float]:

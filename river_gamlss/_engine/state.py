@@ -71,6 +71,8 @@ class Group(Record):
     # The prior's precision, in usual rows, and its mean for the table's entries.
     smoothing: float = real(saved=True)
     centre: float = real(saved=True)
+    # The mean squared residual, which turns the inverse of a weight into a variance, or 0.
+    dispersion: float = real(saved=True)
     # By entry: its rows' working weight and mean, and the `clock` at which they were updated.
     weight: Array = real("width", saved=True)
     mean: Array = real("width", saved=True)
@@ -83,8 +85,8 @@ class Group(Record):
     # The feature that says which entry a row has, and `smoothing` before anything is known.
     slot: int = whole()
     first: float = real()
-    caution: float = real()
-    most: float = real()
+    # The repeats of levels that it takes to outweigh that.
+    first_repeats: float = real()
 
 
 class Regression(Record):

@@ -16,7 +16,7 @@ from . import tables
 # Until there are levels to compare, the prior is worth this many rows: for the location, then for
 # the other parameters, of which a row says less.
 FIRST_SMOOTHING = (1.0, 10.0)
-CAUTION, MOST = (1.0, 1.0), (1.0, 1.0)
+FIRST_REPEATS = (4.0, 20.0)
 
 
 def extend(problem: Regression, k: int, design: Design, first: int) -> None:
@@ -39,7 +39,7 @@ def _new_group(k: int, design: Design, slot: Term) -> Group:
     group = Group(len(ENTRIES.get(slot.group, ())))
     group.slot = design.index[slot]
     group.smoothing = group.first = FIRST_SMOOTHING[k > 0]
-    group.caution, group.most = CAUTION[k > 0], MOST[k > 0]
+    group.first_repeats = FIRST_REPEATS[k > 0]
     return group
 
 
@@ -65,7 +65,8 @@ def restart_variances(problem: Regression) -> None:
     """Where a table has entries, they stay, and so does the variance that goes with them."""
     problem.smoothing_unit = 0.0
     for g, group in enumerate(problem.groups):
-        group.smoothing = group.smoothing if group.n_entries else group.first
+        if not group.n_entries:
+            group.smoothing, group.dispersion = group.first, 0.0
         problem.smoothing[problem.smooth_group == ~g] = group.smoothing
 
 

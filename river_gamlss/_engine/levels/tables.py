@@ -150,16 +150,19 @@ def _consult(address: int, features: Array) -> float:
     Returns the weight with which the regressions are to learn it.
     """
     model, variances = model_at(address), on_stack(MAX_PARAMETERS)
-    weight, total = model.batch.weight[0], 0.0
+    weight, total, unexplained = model.batch.weight[0], 0.0, 0.0
     for k in range(model.n_parameters):
         parameter = model.parameters[k]
         problem = parameter.regression
         parameter.working.shift[0] = variances[k] = 0.0
         for g in range(problem.n_groups):
-            problem.groups[g].clock += weight > 0.0
-            effect, variance = _posterior(problem, problem.groups[g], features)
+            group = problem.groups[g]
+            group.clock += weight > 0.0
+            effect, variance = _posterior(problem, group, features)
             parameter.working.shift[0] += effect
             variances[k] += variance
+            if k == 0:
+                unexplained += variance * (group.dispersion or typical_weight(problem))
         total += variances[k]
     if total == 0.0:
         return weight
@@ -175,9 +178,7 @@ def _consult(address: int, features: Array) -> float:
         if weight > 0.0:
             _learn(model, k, features, variances[k])
         if k == 0 and model.n_parameters > 1 and variances[0] > 0.0:
-            is_widened = _widen(
-                model, variances[0] * typical_weight(model.parameters[0].regression)
-            )
+            is_widened = _widen(model, unexplained)
     if is_widened or weight == 0.0:
         return weight
     information = _score(model, 0, model.batch.target[0], 0)[2] if model.logpdf != 0 else 1.0

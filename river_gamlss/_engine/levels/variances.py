@@ -1,7 +1,8 @@
 """Estimating each group's variance by restricted maximum likelihood.
 
 Each call is one step of the fixed point of Schall (Biometrika, 1991): the variance is the sum of
-the squared effects over their degrees of freedom.
+the squared effects over their degrees of freedom. Only rows that repeat a level can tell that
+variance from the noise, so it may exceed its start only in step with the number of those.
 """
 
 from __future__ import annotations
@@ -10,10 +11,11 @@ from ..._native.compile import kernel
 from ..solver.descent import effective_rows, residual_squares, smoothing_unit, usual_weight
 from ..state import Fit, Group, Regression
 
-LEAST_SMOOTHING = 1e-4
 MOST_RISE, MOST_FALL = 4.0, 100.0
 # A table is read through no more often than this many entries a row.
 ENTRIES_A_ROW = 16
+# Below this share of a usual row's weight, an entry counts as part of a level.
+MOSTLY_FORGOTTEN = 0.25
 
 
 @kernel
@@ -53,7 +55,8 @@ def tune_variances(problem: Regression, freedom: float) -> None:
     if problem.n_groups == 0 or not usual > 0.0:
         return
     unit, problem.smoothing_unit = smoothing_unit(problem), usual
-    dispersion = residual_squares(problem, fit) / max(rows - freedom - 1.0, 1.0)
+    spare = max(rows - freedom - 1.0, 1.0)
+    dispersion = residual_squares(problem, fit) / spare
     for g in range(problem.n_groups):
         group = problem.groups[g]
         if 0.0 < ENTRIES_A_ROW * (group.clock - group.tuned) < group.n_entries:
@@ -65,20 +68,22 @@ def tune_variances(problem: Regression, freedom: float) -> None:
                 n_columns += 1.0
                 squares += fit.beta[j] * fit.beta[j]
                 terms += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
-        shares = total = 0.0
+        shares = total = n_levels = 0.0
         for i in range(group.n_entries):
             weight = entry_weight(problem, group, i)
             share = weight / (weight + ridge)
             shares, total = shares + share, total + share * group.mean[i]
+            n_levels += min(weight / (MOSTLY_FORGOTTEN * usual), 1.0)
             squares += (share * (group.mean[i] - group.centre)) ** 2
         # The intercept is the mean of the columns' levels, and is worth as many entries.
         group.centre, terms = total / (shares + max(n_columns, 1.0)), terms + shares
-        if terms > 1e-9:
-            smoothing = group.caution * dispersion * terms / (usual * max(squares, 1e-300))
-            smoothing = max(smoothing, group.smoothing / MOST_FALL, LEAST_SMOOTHING)
-            group.smoothing = min(
-                smoothing, MOST_RISE * group.smoothing, max(group.most * rows, group.first)
-            )
+        repeats = min(rows - n_columns - n_levels, spare)
+        if terms > 1e-9 and repeats > 0.0:
+            estimate = dispersion * terms / (usual * max(squares, 1e-300))
+            estimate = min(max(estimate, group.smoothing / MOST_FALL), MOST_RISE * group.smoothing)
+            least = group.first * group.first_repeats / (repeats + group.first_repeats)
+            smoothing = max(estimate, least)
+            group.smoothing, group.dispersion = min(smoothing, max(rows, group.first)), dispersion
         for j in range(fit.width):
             if problem.smooth_group[j] == ~g:
                 problem.smoothing[j] = group.smoothing
