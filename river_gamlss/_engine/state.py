@@ -68,9 +68,8 @@ class Fit(Record):
 class Group(Record):
     """Random effects with one variance, and the table of those that are no columns."""
 
-    # The prior's precision, in usual rows, and its mean for the table's entries.
+    # The prior's precision, in usual rows.
     smoothing: float = real(saved=True)
-    centre: float = real(saved=True)
     # The mean squared residual, which turns the inverse of a weight into a variance, or 0.
     dispersion: float = real(saved=True)
     # By entry: its rows' working weight and mean, and the `clock` at which they were updated.

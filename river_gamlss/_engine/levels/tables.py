@@ -47,10 +47,10 @@ def _posterior(problem: Regression, group: Group, features: Array) -> tuple[floa
         return 0.0, 0.0
     if i < 0:
         unseen = min(features[group.slot], 1.0)
-        return unseen * group.centre, unseen * unseen / ridge
+        return 0.0, unseen * unseen / ridge
     weight = entry_weight(problem, group, i)
     variance = 1.0 / (weight + ridge)
-    return (weight * group.mean[i] + ridge * group.centre) * variance, variance
+    return weight * group.mean[i] * variance, variance
 
 
 @kernel

@@ -49,41 +49,51 @@ def random_freedom(problem: Regression, fit: Fit) -> float:
 
 
 @kernel
+def _sums(problem: Regression, g: int, unit: float) -> tuple[float, float, float]:
+    """A group's squared effects, their degrees of freedom, and the number of its levels."""
+    fit, group = problem.fit, problem.groups[g]
+    squares = terms = n_levels = 0.0
+    for j in range(fit.width):
+        if problem.smooth_group[j] == ~g and fit.is_active[j]:
+            squares += fit.beta[j] * fit.beta[j]
+            terms += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
+            n_levels += 1.0
+    for i in range(group.n_entries):
+        weight = entry_weight(problem, group, i)
+        share = weight / (weight + unit * group.smoothing)
+        squares += (share * group.mean[i]) ** 2
+        terms += share
+        n_levels += min(weight / (MOSTLY_FORGOTTEN * unit), 1.0)
+    return squares, terms, n_levels
+
+
+@kernel
 def tune_variances(problem: Regression, freedom: float) -> None:
     """For a fit at its optimum, which has `freedom` degrees of freedom."""
-    fit, rows, usual = problem.fit, effective_rows(problem), usual_weight(problem)
+    rows, usual = effective_rows(problem), usual_weight(problem)
     if problem.n_groups == 0 or not usual > 0.0:
         return
     unit, problem.smoothing_unit = smoothing_unit(problem), usual
     spare = max(rows - freedom - 1.0, 1.0)
-    dispersion = residual_squares(problem, fit) / spare
+    dispersion = residual_squares(problem, problem.fit) / spare
+    n_tables = 0
+    for g in range(problem.n_groups):
+        n_tables += problem.groups[g].n_entries > 0
     for g in range(problem.n_groups):
         group = problem.groups[g]
         if 0.0 < ENTRIES_A_ROW * (group.clock - group.tuned) < group.n_entries:
             continue
-        group.tuned, ridge = group.clock, unit * group.smoothing
-        squares = terms = n_columns = 0.0
-        for j in range(fit.width):
-            if problem.smooth_group[j] == ~g and fit.is_active[j]:
-                n_columns += 1.0
-                squares += fit.beta[j] * fit.beta[j]
-                terms += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
-        shares = total = n_levels = 0.0
-        for i in range(group.n_entries):
-            weight = entry_weight(problem, group, i)
-            share = weight / (weight + ridge)
-            shares, total = shares + share, total + share * group.mean[i]
-            n_levels += min(weight / (MOSTLY_FORGOTTEN * usual), 1.0)
-            squares += (share * (group.mean[i] - group.centre)) ** 2
-        # The intercept is the mean of the columns' levels, and is worth as many entries.
-        group.centre, terms = total / (shares + max(n_columns, 1.0)), terms + shares
-        repeats = min(rows - n_columns - n_levels, spare)
+        squares, terms, n_levels = _sums(problem, g, unit)
+        repeats = min(max(rows - n_levels, 0.0), spare)
+        smoothing = group.smoothing
         if terms > 1e-9 and repeats > 0.0:
             estimate = dispersion * terms / (usual * max(squares, 1e-300))
-            estimate = min(max(estimate, group.smoothing / MOST_FALL), MOST_RISE * group.smoothing)
-            least = group.first * group.first_repeats / (repeats + group.first_repeats)
-            smoothing = max(estimate, least)
-            group.smoothing, group.dispersion = min(smoothing, max(rows, group.first)), dispersion
-        for j in range(fit.width):
+            smoothing = min(max(estimate, smoothing / MOST_FALL), MOST_RISE * smoothing)
+        # A usual row's variance includes that of its entries, so these must share it.
+        first = group.first * (1 + n_tables if group.n_entries else 1)
+        least = first * group.first_repeats / (repeats + group.first_repeats)
+        group.smoothing = max(min(smoothing, max(rows, first)), least) if terms > 1e-9 else first
+        group.tuned, group.dispersion = group.clock, dispersion if repeats > 0.0 else 0.0
+        for j in range(problem.width):
             if problem.smooth_group[j] == ~g:
                 problem.smoothing[j] = group.smoothing
