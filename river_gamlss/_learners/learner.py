@@ -64,6 +64,9 @@ class Learner(Component, base.Regressor):
         self.log = log
         self.categorical = categorical
         self.seed = seed
+        # How many of the latest rows are not known when a row is forecast, as `Stacked` has it.
+        # What only they tell is not worth learning.
+        self._gap = 0
         self._lock = new_lock()
         self._start()
 

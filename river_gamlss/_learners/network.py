@@ -57,7 +57,7 @@ class Network(Learner):
         arrays, window = self._arrays, self._window
         return _compiled()(
             arrays["weights"], arrays["gains"], rows, self._scratch, self._random,
-            window.count, len(window), steps, decay,
+            window.count, len(window), steps, 0 if self._gap else RECENT, decay,
         )  # fmt: skip
 
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def _spread(output: float) -> float:
 
 def _run(
     weight_table: np.ndarray, gain_table: np.ndarray, window: np.ndarray, room: np.ndarray,
-    random: np.ndarray, count: int, held: int, steps: int, decay: float,
+    random: np.ndarray, count: int, held: int, steps: int, recent: int, decay: float,
 ) -> tuple[float, float]:  # fmt: skip
     """Train for `steps` batches. With none, forecast the window's first row."""
     size, width, (lines, stride) = weight_table.shape[1], gain_table.shape[1], window.shape
@@ -139,7 +139,7 @@ def _run(
             place = 0
             if steps:
                 age = draw(random, held)
-                age = draw(random, draw(random, age + 1) + 1) if i < RECENT else age
+                age = draw(random, draw(random, age + 1) + 1) if i < recent else age
                 place = (count - 1 - age) % held
             places[i] = place
             _read(ahead(scratch, ROWS + i * width), width, gains, ahead(rows, place), stride, lines)
@@ -169,4 +169,4 @@ def _run(
 def _compiled() -> Callable[..., Any]:
     table, whole = types.float64[:, ::1], types.int64
     arrays = (table, table, table, types.float64[::1], whole[::1])
-    return entry_point(_run, (*arrays, whole, whole, whole, types.float64), nogil=False)
+    return entry_point(_run, (*arrays, *[whole] * 4, types.float64), nogil=False)

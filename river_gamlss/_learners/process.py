@@ -69,7 +69,7 @@ class NeighbourProcess(Learner):
         window = self._window
         return _compiled()(
             self._arrays["parameters"], self._prior, window.scaled, scaled, self._scratch,
-            self._random, window.count, len(window), learns,
+            self._random, window.count, len(window), learns, min(self._gap, len(window) // 8),
         )  # fmt: skip
 
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
@@ -82,9 +82,13 @@ class NeighbourProcess(Learner):
 
 @kernel
 def _find(
-    scratch: Any, rows: Any, stride: int, held: int, lines: int, row: Any, step: int, skip: int
-) -> int:
-    """Sort the nearest rows' places into the scratch, and count them. `step` is `row`'s stride."""
+    scratch: Any, rows: Any, stride: int, held: int, lines: int, row: Any, step: int, skip: int,
+    gap: int,
+) -> int:  # fmt: skip
+    """Sort the nearest rows' places into the scratch, and count them.
+
+    `step` is the stride of `row`. Places within `gap` of `skip` on the ring are passed over.
+    """
     places, nearness, lengths = ahead(scratch, PLACES), ahead(scratch, NEARNESS), LENGTHS
     found, least, block = 0, -math.inf, ahead(scratch, FACTOR)
     # A block at a time, so that few lines are read at once and the sums stay in the cache.
@@ -97,13 +101,14 @@ def _find(
             if length > NEGLIGIBLE:
                 centre, weight = splat(row[j * step]), splat(-length * length)
                 for i in range(0, size, LANES):
-                    gap = load(line, i) - centre
-                    store(block, i, fused(gap * weight, gap, load(block, i)))
+                    change = load(line, i) - centre
+                    store(block, i, fused(change * weight, change, load(block, i)))
         for first in range((size - 1) // LANES * LANES, -1, -LANES):
             if greatest(load(block, first)) <= least:
                 continue
             for i in range(min(first + LANES, size) - 1, first - 1, -1):
-                if block[i] > least and start + i != skip:
+                apart = abs(start + i - skip)
+                if block[i] > least and (gap < 0 or gap < min(apart, held - apart)):
                     k = min(found, POINTS - 2)
                     found = k + 1
                     while k > 0 and nearness[k - 1] < block[i]:
@@ -167,18 +172,18 @@ def _condition(scratch: Any, count: int) -> None:
 @kernel
 def _forecast(
     scratch: Any, logs: Any, rows: Any, stride: int, held: int, lines: int, row: Any, step: int,
-    skip: int,
+    skip: int, gap: int,
 ) -> None:  # fmt: skip
     points, noise = ahead(scratch, LENGTHS + lines), math.exp(logs[NOISE])
     for j in range(TIME, lines):
         scratch[LENGTHS + j] = math.exp(logs[j])
-    count = _find(scratch, rows, stride, held, lines, row, step, skip)
+    count = _find(scratch, rows, stride, held, lines, row, step, skip, gap)
     for i in range(POINTS):
-        other, gap = (ahead(rows, int(scratch[PLACES + i])), stride) if i < count else (row, step)
+        other, apart = (ahead(rows, int(scratch[PLACES + i])), stride) if i < count else (row, step)
         scratch[TARGETS + i] = other[TARGET]
         scratch[NOISES + i] = noise / other[WEIGHT * stride] if i < count else noise
         for j in range(TIME, lines):
-            points[j * POINTS + i] = (other[j * gap] - row[j * step]) * scratch[LENGTHS + j]
+            points[j * POINTS + i] = (other[j * apart] - row[j * step]) * scratch[LENGTHS + j]
     scratch[COUNT] = count
     _covariances(scratch, points, count, lines, logs)
     _condition(scratch, count)
@@ -243,21 +248,24 @@ def _add_gradient(scratch: Any, target: float, lines: int, gradient: Any) -> Non
 
 def _run(
     table: np.ndarray, prior: np.ndarray, window: np.ndarray, scaled: np.ndarray, room: np.ndarray,
-    random: np.ndarray, count: int, held: int, learns: bool,
+    random: np.ndarray, count: int, held: int, learns: bool, gap: int,
 ) -> tuple[float, float]:  # fmt: skip
     """Forecast a row, or learn the target of the row that was forecast last."""
     width, (lines, stride) = table.shape[1], window.shape
     parameters, rows, scratch = floats_in(table), floats_in(window), floats_in(room)
-    gradient, row, step, skip = ahead(scratch, len(room) - width), floats_in(scaled), 1, -1
+    gradient, row, step, skip = ahead(scratch, len(room) - width), floats_in(scaled), 1, 0
     for j in range(width):
         gradient[j] = 2.0 * (parameters[j] - prior[j]) / max(held, 1)
     for turn in range(1 + learns):
-        if turn:
-            skip = draw(random, held)
+        is_held = learns and (turn > 0 or gap > 0)
+        if is_held:
+            skip = draw(random, held) if turn else (count - 1) % held
             row, step = ahead(rows, skip), stride
-        if turn or not learns:
+        if is_held or not learns:
             logs = ahead(parameters, (VALUE if learns else AVERAGE) * width)
-            _forecast(scratch, logs, rows, stride, held, lines, row, step, skip)
+            _forecast(
+                scratch, logs, rows, stride, held, lines, row, step, skip, gap if learns else -1
+            )
         if learns:
             _add_gradient(scratch, row[TARGET], lines, gradient)
     if learns:

@@ -63,19 +63,29 @@ class BoostedTrees(Learner):
 
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
         arrays = self._arrays
-        return _compiled_use()(arrays["in use"], arrays["losses"], scaled, math.nan, 0.0), math.nan
+        return _compiled_use()(
+            arrays["in use"], arrays["losses"], scaled, math.nan, 0.0, 0.0
+        ), math.nan
 
     def _train(self, reading: Reading, appended: np.ndarray) -> None:
         arrays, window, scaling = self._arrays, self._window, self._scaling
         place, progress = (window.count - 1) % MOST_ROWS, arrays["progress"]
         target = scaling.left(reading.row.item(TARGET), reading.linear)
         keep = 1.0 - 1.0 / min(len(window) / 3.0 + 1.0, 1000.0)
-        _compiled_use()(arrays["in use"], arrays["losses"], reading.scaled, target, keep)
+        _compiled_use()(
+            arrays["in use"],
+            arrays["losses"],
+            reading.scaled,
+            target,
+            keep,
+            NUDGE / (1 + self._gap),
+        )
         if not progress[GROWN]:
             window.rescale()
         _compiled_grow()(
             arrays["growing"], progress, window.scaled, appended, self._scratch,
             np.empty((2, len(window)), dtype=np.uint32), self._random, place,
+            min(4 * self._gap, len(window) - 1),
         )  # fmt: skip
         # The very first rows have no spread to learn, and their mean should be used at once.
         if progress[GROWN] == TREES or not scaling.unit:
@@ -105,7 +115,12 @@ def _leaf(tree: Any, row: Any) -> int:
 
 
 def _use(
-    forest: np.ndarray, record: np.ndarray, scaled: np.ndarray, target: float, keep: float
+    forest: np.ndarray,
+    record: np.ndarray,
+    scaled: np.ndarray,
+    target: float,
+    keep: float,
+    nudge: float,
 ) -> float:
     """Forecast a row. Given its target, also score each number of trees, and nudge the leaves."""
     trees, losses, row = floats_in(forest), floats_in(record), floats_in(scaled)
@@ -120,7 +135,7 @@ def _use(
             losses[t] = keep * losses[t] + abs(target - value)
     for t in range(TREES if learns else 0):
         tree = ahead(trees, t * TREE_SIZE)
-        tree[_leaf(tree, row)] += NUDGE / TREES * min(max(target - forecast, -HUBER), HUBER)
+        tree[_leaf(tree, row)] += nudge / TREES * min(max(target - forecast, -HUBER), HUBER)
     return forecast
 
 
@@ -146,7 +161,7 @@ def _best_split(tree: Any, level: int, sums: Any, totals: Any, trials: Any) -> N
 @kernel
 def _grow_tree(
     trees: Any, t: int, rows: Any, stride: int, lines: int, held: int, sums: Any, nodes: Any,
-    sample: Any, random: Any,
+    sample: Any, random: Any, place: int, latest: int,
 ) -> None:  # fmt: skip
     """Fit tree `t` to the window's targets, and take it off them."""
     tree, size, limit = ahead(trees, t * TREE_SIZE), min(held, MOST_SAMPLE), 0.0
@@ -170,9 +185,10 @@ def _grow_tree(
                 line = int(trees[draw(random, t) * TREE_SIZE + draw(random, DEPTH)])
             trials[CANDIDATES * LANES + c] = line
             for k in range(LANES):
+                age = held - 1 - draw(random, held - latest if line == TIME else held)
                 # Off the rows' own values, where rounding would decide the side.
                 jitter = 6e-5 * (draw(random, 1024) - 511.5)
-                trials[c * LANES + k] = rows[line * stride + draw(random, held)] + jitter
+                trials[c * LANES + k] = rows[line * stride + (place - age) % held] + jitter
         for k in range(0, CELLS << level, LANES):
             store(sums, k, splat(0.0))
         for k in range(2 << level):
@@ -206,9 +222,12 @@ def _grow_tree(
 
 def _grow(
     forest: np.ndarray, progress: np.ndarray, window: np.ndarray, appended: np.ndarray,
-    room: np.ndarray, indices: np.ndarray, random: np.ndarray, place: int,
+    room: np.ndarray, indices: np.ndarray, random: np.ndarray, place: int, latest: int,
 ) -> None:  # fmt: skip
-    """Bring the new row up to the trees grown so far, and grow as many more as it pays for."""
+    """Bring the new row up to the trees grown so far, and grow as many more as it pays for.
+
+    No split in time falls among the `latest` rows.
+    """
     trees, rows, (lines, stride) = floats_in(forest), floats_in(window), window.shape
     held = indices.shape[1]
     for t in range(progress[GROWN]):
@@ -219,7 +238,7 @@ def _grow(
     while progress[CREDIT] >= cost and progress[GROWN] < TREES:
         _grow_tree(
             trees, progress[GROWN], rows, stride, lines, held, floats_in(room),
-            indices[0], indices[1], random,
+            indices[0], indices[1], random, place, latest,
         )  # fmt: skip
         progress[GROWN] += 1
         progress[CREDIT] -= cost
@@ -229,11 +248,11 @@ def _grow(
 @functools.cache
 def _compiled_use() -> Callable[..., Any]:
     real = types.float64
-    return entry_point(_use, (real[:, ::1], real[::1], real[::1], real, real), nogil=False)
+    return entry_point(_use, (real[:, ::1], real[::1], real[::1], real, real, real), nogil=False)
 
 
 @functools.cache
 def _compiled_grow() -> Callable[..., Any]:
     table, line, whole = types.float64[:, ::1], types.float64[::1], types.int64
     arrays = (table, whole[::1], table, line, line, types.uint32[:, ::1], whole[::1])
-    return entry_point(_grow, (*arrays, whole), nogil=False)
+    return entry_point(_grow, (*arrays, whole, whole), nogil=False)

@@ -20,7 +20,7 @@ from .._features import frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
-from .._learners.learner import is_same_row
+from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
 from .._models.summary import Summary
 from .._models.undo import undo_for
@@ -108,6 +108,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._latest: tuple[Row, list[Any]] | None = None
         # Within a block, what was forecast before it for the rows that are still to come.
         self._before: collections.deque[tuple[list[Any], Blend]] = collections.deque()
+        self._block_size = 0
         self._lock = new_lock()
 
     @classmethod
@@ -214,6 +215,8 @@ class Stacked(Component, base.MiniBatchRegressor):
 
     def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float) -> None:
         for learner, weighs in zip(learners, self._weighs, strict=True):
+            if isinstance(learner, Learner):
+                learner._gap = self._lag + self._block_size // 2
             if weighs and w != 1.0:
                 learner.learn_one(x, y, w=w)
             else:
@@ -258,10 +261,12 @@ class Stacked(Component, base.MiniBatchRegressor):
                 with in_row(position):
                     seen = self._split(x)[0]
                     self._before.append(([each.predict_one(seen) for each in self.learners], blend))
+            self._block_size = len(self._before)
             yield
             self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
         finally:
             self._before.clear()
+            self._block_size = 0
 
     @property
     def weights(self) -> list[float]:
