@@ -280,4 +280,4 @@ def _run(
 def _compiled() -> Callable[..., Any]:
     table, line, whole = types.float64[:, ::1], types.float64[::1], types.int64
     arrays = (table, line, table, line, line, whole[::1])
-    return entry_point(_run, (*arrays, whole, whole, types.boolean), nogil=False)
+    return entry_point(_run, (*arrays, whole, whole, types.boolean, whole), nogil=False)

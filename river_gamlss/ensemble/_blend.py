@@ -14,7 +14,6 @@ from ..links import Identity, Link, Log
 __all__ = ["OFFSET", "Blend", "link_of", "terms"]
 
 OFFSET, LEVEL = "stacked offset", "stacked forecast"
-_LAST, _RECENT = "stacked last error", "stacked recent errors"
 _SIZE, _DISAGREEMENT = "stacked error size", "stacked disagreement"
 
 _FORGET = 0.001
@@ -32,40 +31,70 @@ def link_of(family: Family) -> Link:
 
 
 @functools.cache
-def _keys(learners: int) -> list[tuple[str, str]]:
-    return [(f"stacked lead {k}", f"stacked spread {k}") for k in range(learners)]
+def _spread_keys(learners: int) -> list[str]:
+    return [f"stacked spread {k}" for k in range(learners)]
 
 
 def terms(learners: int) -> list[list[str]]:
     """The features for mu, for sigma, and for each shape."""
-    leads, spreads = zip(*_keys(learners), strict=True)
-    several = learners > 1
-    return [
-        [LEVEL, _LAST, _RECENT, *leads * several],
-        [LEVEL, _SIZE, *spreads, *[_DISAGREEMENT] * several],
-        [LEVEL],
-    ]
+    sizes = [_SIZE, *_spread_keys(learners), *[_DISAGREEMENT] * (learners > 1)]
+    return [[LEVEL], [LEVEL, *sizes], [LEVEL]]
+
+
+class Mix(NamedTuple):
+    """The weighted mean with the least recent squared error. It never leaves its parts' range."""
+
+    weights: list[float]
+    # The discounted products of the parts' errors.
+    products: list[list[float]]
+
+    @classmethod
+    def of(cls, parts: int) -> Mix:
+        return cls([1.0 / parts] * parts, [[0.0] * parts] * parts)
+
+    def after(self, errors: list[float], keep: float, share: float) -> Mix:
+        products = [
+            [keep * old + share * a * b for old, b in zip(line, errors, strict=True)]
+            for line, a in zip(self.products, errors, strict=True)
+        ]
+        # One sweep of exact moves between pairs, which keeps the weights on the simplex.
+        weights = list(self.weights)
+        for a, first in enumerate(products):
+            for b, second in enumerate(products[:a]):
+                slope = _dot(first, weights) - _dot(second, weights)
+                slope += _PRIOR_ROWS * (weights[a] - weights[b])
+                curvature = max(first[a] + second[b] - 2.0 * first[b], 0.0) + 2.0 * _PRIOR_ROWS
+                move = min(max(-slope / curvature, -weights[a]), weights[b])
+                weights[a] += move
+                weights[b] -= move
+        return Mix(weights, products)
 
 
 class Blend(NamedTuple):
-    """The weighted mean of the learners with the least recent squared error. It never changes."""
+    """A mix of the learners, corrected by a mix of nothing, its last error and its recent ones."""
 
-    weights: list[float]
-    # The discounted products of the learners' errors.
-    products: list[list[float]]
+    learners: Mix
+    corrections: Mix
     rows: int = 0
     # Of the targets.
     least: float = 0.0
     most: float = 0.0
     mean: float = 0.0
-    # Of the blend's errors, on the scale of the link.
+    # Of the errors before the correction, on the scale of the link.
     last: float = 0.0
     recent: float = 0.0
     size: float = 0.0
 
     @classmethod
     def of(cls, learners: int) -> Blend:
-        return cls([1.0 / learners] * learners, [[0.0] * learners] * learners)
+        return cls(Mix.of(learners), Mix.of(3))
+
+    def dump(self) -> list[Any]:
+        return [list(self.learners), list(self.corrections), *self[2:]]
+
+    @classmethod
+    def restored(cls, dumped: list[Any]) -> Blend:
+        return cls(Mix(*dumped[0]), Mix(*dumped[1]), *dumped[2:])
 
     def _linked(self, values: list[float], link: Link) -> list[float]:
         """A value outside the link's range is taken for one just inside."""
@@ -88,58 +117,43 @@ class Blend(NamedTuple):
 
     def features(self, forecasts: Sequence[Any], link: Link, offset: float) -> dict[str, float]:
         points = self._tamed(forecasts)
-        level, *each = self._linked([_dot(self.weights, points), *points], link)
-        size, squares = self.size, 0.0
-        row = {OFFSET: level + offset, LEVEL: level, _LAST: self.last, _RECENT: self.recent}
-        for k, (lead_key, spread_key) in enumerate(_keys(len(each))):
-            lead = row[lead_key] = _within(each[k] - level, _REACH * size)
-            spread = getattr(forecasts[k], "spread", math.nan)
-            row[spread_key] = _log(spread + 0.02 * size) if spread == spread else 0.0
-            squares += (lead / size) ** 2 if size else 0.0
-        row[_SIZE] = _log(size)
-        row[_DISAGREEMENT] = row[_SIZE] + math.log(0.2 + math.sqrt(squares / len(each)))
+        mixed, *each = self._linked([_dot(self.learners.weights, points), *points], link)
+        level = mixed + _dot(self.corrections.weights, (0.0, self.last, self.recent))
+        size = self.size
+        row = {OFFSET: level + offset, LEVEL: level, _SIZE: _log(size)}
+        for key, forecast in zip(_spread_keys(len(each)), forecasts, strict=True):
+            spread = getattr(forecast, "spread", math.nan)
+            row[key] = _log(spread + 0.02 * size) if spread == spread else 0.0
+        if len(each) > 1:
+            gaps = [_within(value - mixed, _REACH * size) for value in each]
+            row[_DISAGREEMENT] = _log(0.2 * size + math.hypot(*gaps) / math.sqrt(len(each)))
         return row
 
-    def after(self, forecasts: Sequence[Any], y: float, share: float, link: Link) -> Blend:
-        """With one more row, whose weight is `share` times the usual."""
+    def after(
+        self, issued: Blend, forecasts: Sequence[Any], y: float, share: float, link: Link
+    ) -> Blend:
+        """With one more row, which `issued` forecast, and whose weight is `share` of the usual."""
         rows = self.rows + 1
         if rows == 1:
             return self._replace(rows=1, least=y, most=y, mean=y)
         least, most = min(self.least, y), max(self.most, y)
         mean = self.mean + (y - self.mean) * max(1.0 / rows, _FORGET)
-        points = self._tamed(forecasts)
-        point = _dot(self.weights, points)
+        learners, corrections, points = self.learners, self.corrections, self._tamed(forecasts)
+        point = _dot(learners.weights, points)
         # Halfway to the target, since a count of 0 has no logarithm.
-        start, half, *each = self._linked([point, 0.5 * point + 0.5 * y, *points], link)
-        error = 2.0 * (half - start)
+        mixed, half, *each = self._linked([point, 0.5 * point + 0.5 * y, *points], link)
+        error = 2.0 * (half - mixed)
         last = _within(error, _REACH * self.size) if self.size else error
         size = self.size + (abs(last) - self.size) * max(1.0 / self.rows, _SIZE_RATE)
         recent = self.recent + (last - self.recent) * _RECENT_RATE
-        weights, products = self.weights, self.products
+        # In this unit a large error counts by its size, not by its square.
         if unit := math.sqrt(size) * math.sqrt(max(size, abs(error))):
-            # In this unit a large error counts by its size, not by its square.
-            errors = [_within((last - value + start) / unit, _REACH**2) for value in each]
             keep = 1.0 - max(2.0 / (rows + 2.0), _FORGET)
-            products = [
-                [keep * old + share * a * b for old, b in zip(line, errors, strict=True)]
-                for line, a in zip(products, errors, strict=True)
-            ]
-            weights = _improved(weights, products)
-        return Blend(weights, products, rows, least, most, mean, last, recent, size)
-
-
-def _improved(weights: list[float], products: list[list[float]]) -> list[float]:
-    """One sweep of exact moves between pairs, which keeps the weights on the simplex."""
-    weights = list(weights)
-    for a, first in enumerate(products):
-        for b, second in enumerate(products[:a]):
-            slope = _dot(first, weights) - _dot(second, weights)
-            slope += _PRIOR_ROWS * (weights[a] - weights[b])
-            curvature = max(first[a] + second[b] - 2.0 * first[b], 0.0) + 2.0 * _PRIOR_ROWS
-            move = min(max(-slope / curvature, -weights[a]), weights[b])
-            weights[a] += move
-            weights[b] -= move
-    return weights
+            errors = [_within((last - value + mixed) / unit, _REACH**2) for value in each]
+            learners = learners.after(errors, keep, share)
+            errors = [(last - value) / unit for value in (0.0, issued.last, issued.recent)]
+            corrections = corrections.after(errors, keep, share)
+        return Blend(learners, corrections, rows, least, most, mean, last, recent, size)
 
 
 def _margin(nearest: float, mean: float) -> float:

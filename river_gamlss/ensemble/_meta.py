@@ -163,9 +163,12 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
                     forecasts = members.to_judge(x)
                     y = self._target(y, forecasts)
                 block += [(position, x, forecasts, y, w)] if w else []
-            for position, x, _, y, w in block:
-                with _in_row(position):
-                    members.learn(x, y, w)
+            with contextlib.ExitStack() as entered:
+                for model in (model for model in members.models if hasattr(model, "_block")):
+                    entered.enter_context(model._block([row[:2] for row in block]))
+                for position, x, _, y, w in block:
+                    with _in_row(position):
+                        members.learn(x, y, w)
             # In an order that spreads any stretch over the block, so that its end counts no more.
             for i in np.argsort(np.arange(len(block)) * GOLDEN_RATIO % 1.0) if is_informed else ():
                 self._judge(*block[i][2:])

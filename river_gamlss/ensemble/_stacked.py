@@ -24,13 +24,14 @@ from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
 from .._models.summary import Summary
 from .._models.undo import undo_for
-from ..distributions import JohnsonSU
+from ..distributions import Family, JohnsonSUMeanStd
 from ..links import Identity, Log
 from . import _dependence
 from ._blend import OFFSET, Blend, link_of, terms
 from ._members import last_step
+from ._meta import _in_row
 
-__all__ = ["Stacked"]
+__all__ = ["Stacked", "default_model"]
 
 # Effects are averaged over this many of the rows learned, at most every so many apart.
 _SAMPLE, _SAMPLE_SPACING = 64, 64
@@ -44,10 +45,9 @@ class Stacked(Component, base.MiniBatchRegressor):
     """A calibrated distribution around regressors that only give a point.
 
     Each row is forecast by the learners before they see it. The weighted mean of those forecasts
-    with the least recent error is the offset of mu in `model`, which learns what the errors are
-    like. Beside its own features, mu gets that mean, each learner's lead over it and the latest
-    errors. Sigma gets the mean, the learners' disagreement and the size of recent errors, and the
-    shapes get the mean.
+    with the least recent error, corrected by its latest errors as far as those persist, is the
+    offset of mu in `model`, which learns what the errors are like. Beside its own features, every
+    parameter gets that mean, and sigma the learners' disagreement and the size of recent errors.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         River regressors, or pipelines that end in one. They learn in place. One whose `learn_one`
         has no `w` counts all rows alike.
     model
-        A `GAMLSSRegressor`, which is cloned. By default it is a Johnson SU that remembers 1,000
+        A `GAMLSSRegressor`, which is cloned. By default it is a Johnson SU that remembers 2,000
         rows, with the row's features in sigma only. If its mu has an offset, the learners forecast
         what that leaves, such as the claims for each unit of exposure.
     delay
@@ -85,8 +85,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         self.model = model
         self.delay = delay
         if model is None:
-            family = JohnsonSU(tau_link=Log(shift=0.5))
-            model = GAMLSSRegressor(family, features={"mu": []}, forget=0.001)
+            model = default_model(features={"mu": []})
         _arguments.instance("model", model, GAMLSSRegressor, "rg.GAMLSSRegressor()")
         self._link, self._offset = link_of(model.distribution), (model.offset or {}).get("mu")
         self._is_log = type(self._link) is Log and not self._link.shift
@@ -96,6 +95,9 @@ class Stacked(Component, base.MiniBatchRegressor):
                 f"link, not under {self._link!r}."
             )
         self._head = _with_terms(model, len(self.learners))
+        design = self._head._core.design
+        own = {OFFSET}.union(*terms(len(self.learners)))
+        self._wanted = None if design.takes_new else [n for n in design.index if n not in own]
         self._lag = max(delay - 1, 0)
         # With a delay, copies of the learners and of the blend trail, to give what was issued.
         self._trailing = copy.deepcopy(list(self.learners)) if self._lag else None
@@ -132,7 +134,12 @@ class Stacked(Component, base.MiniBatchRegressor):
         return rest, offset if offset == offset else self._mean_offset
 
     def _row(self, x: Row, forecasts: list[Any], blend: Blend, offset: float) -> Row:
-        return {**x, **blend.features(forecasts, self._link, offset)}
+        row: dict[Any, Any] = blend.features(forecasts, self._link, offset)
+        if self._wanted is None:
+            return {**x, **row}
+        # The engine reads a row fastest if it has no other keys.
+        row.update({name: x[name] for name in self._wanted if name in x})
+        return row
 
     def predict_one(self, x: Row) -> Forecast:
         """The point forecast, as a float whose `dist` is the predictive distribution."""
@@ -180,7 +187,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                 return
             undo = None if self._head._has_room_for(row) else self._undo()
             try:
-                self._learn(seen, row, forecasts, target, weight, offset)
+                self._learn(seen, row, (blend, forecasts), target, weight, offset)
             except BaseException:
                 if undo is not None:
                     undo()
@@ -191,7 +198,13 @@ class Stacked(Component, base.MiniBatchRegressor):
                 self._sample.append(_dependence.plain_row(x))
 
     def _learn(
-        self, seen: Row, row: Row, forecasts: list[Any], target: float, weight: float, offset: float
+        self,
+        seen: Row,
+        row: Row,
+        issued: tuple[Blend, list[Any]],
+        target: float,
+        weight: float,
+        offset: float,
     ) -> None:
         now = self._blends[-1]
         exposure = math.exp(offset) if self._is_log else 1.0
@@ -211,7 +224,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._mean_weight += (worth - self._mean_weight) * rate
         self._mean_offset += (offset - self._mean_offset) * rate
         share = worth / self._mean_weight if self._mean_weight else 1.0
-        self._blends.append(now.after(forecasts, left, share, self._link))
+        self._blends.append(now.after(*issued, left, share, self._link))
 
     def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float) -> None:
         for learner, weighs in zip(learners, self._weighs, strict=True):
@@ -244,7 +257,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                     weighty = [(i, x) for i, x in part if weights[i]]
                     with self._block(weighty) if joint else contextlib.nullcontext():
                         for position, x in part:
-                            with in_row(position):
+                            with _in_row(position):
                                 self.learn_one(x, targets[position], weights[position])
                     done += len(part)
             except BaseException:
@@ -258,7 +271,7 @@ class Stacked(Component, base.MiniBatchRegressor):
             # A block's rows do not follow on the last row learned, so its error tells nothing.
             blend = self._blends[-1]._replace(last=0.0, recent=0.0)
             for position, x in rows:
-                with in_row(position):
+                with _in_row(position):
                     seen = self._split(x)[0]
                     self._before.append(([each.predict_one(seen) for each in self.learners], blend))
             self._block_size = len(self._before)
@@ -269,9 +282,13 @@ class Stacked(Component, base.MiniBatchRegressor):
             self._block_size = 0
 
     @property
+    def _family(self) -> Family:
+        return self._head.distribution
+
+    @property
     def weights(self) -> list[float]:
         """The learners' weights in the mean of their forecasts. They add up to 1."""
-        return list(self._blends[-1].weights)
+        return list(self._blends[-1].learners.weights)
 
     def summary(self) -> Summary:
         """The learners' weights, and the features and pairs that move the forecast most."""
@@ -303,15 +320,15 @@ class Stacked(Component, base.MiniBatchRegressor):
 
     def _dump(self) -> dict[str, Any]:
         return {
-            "blends": [list(blend) for blend in self._blends],
+            "blends": [blend.dump() for blend in self._blends],
             "pending": list(self._pending),
             "sample": list(self._sample),
             "means": [self._mean_weight, self._mean_offset],
         }
 
     def _fill(self, dumped: dict[str, Any]) -> None:
-        blends = [Blend(*values) for values in dumped["blends"]]
-        if not blends or any(len(blend.weights) != len(self.learners) for blend in blends):
+        blends = [Blend.restored(values) for values in dumped["blends"]]
+        if not blends or any(len(blend.learners.weights) != len(self.learners) for blend in blends):
             raise ValueError("The saved state is damaged: it does not fit the learners.")
         self._blends = collections.deque(blends, maxlen=self._lag + 1)
         self._pending = collections.deque(dumped["pending"])
@@ -338,14 +355,9 @@ class Stacked(Component, base.MiniBatchRegressor):
         return undo
 
 
-@contextlib.contextmanager
-def in_row(position: int) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if type(error) not in (TypeError, ValueError):
-            raise
-        raise type(error)(f"In row {position} of the batch: {error}") from error
+def default_model(distribution: Family | None = None, **arguments: Any) -> GAMLSSRegressor:
+    """With mu as the mean and sigma as the standard deviation, the shapes move neither."""
+    return GAMLSSRegressor(distribution or JohnsonSUMeanStd(), forget=1 / 2000, **arguments)
 
 
 def _checked(learners: Any) -> list[Any]:
