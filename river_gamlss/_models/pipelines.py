@@ -39,6 +39,8 @@ def engines(models: Iterable[Any], sees_x: bool = True) -> Iterator[tuple[Any, b
         last = last_step(model)
         if hasattr(last, "_has_room_for"):
             yield last, sees_x and last is model
+        elif hasattr(last, "_head"):
+            yield last._head, False
         elif hasattr(members := getattr(last, "_members", None), "models"):
             yield from engines(members.models, sees_x and last is model)  # type: ignore[union-attr]
 

@@ -22,13 +22,13 @@ from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
 from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
+from .._models.pipelines import last_step, outside_learn_during_predict
 from .._models.summary import Summary
-from .._models.undo import undo_for
+from .._models.undo import roll_back, undo_for
 from ..distributions import Family, JohnsonSUMeanStd
 from ..links import Identity, Log
 from . import _dependence
 from ._blend import OFFSET, Blend, link_of, terms
-from ._members import last_step
 from ._meta import _in_row
 
 __all__ = ["Stacked", "default_model"]
@@ -145,7 +145,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         """The point forecast, as a float whose `dist` is the predictive distribution."""
         with self._lock:
             seen, offset = self._split(x)
-            forecasts = [learner.predict_one(seen) for learner in self.learners]
+            forecasts = _points(self.learners, seen)
             self._latest = (x.copy(), forecasts) if type(x) is dict else None
             return self._head.predict_one(self._row(x, forecasts, self._blends[-1], offset))
 
@@ -170,10 +170,10 @@ class Stacked(Component, base.MiniBatchRegressor):
         """The learners' forecasts for a row that is about to be learned, and the blend of then."""
         blend = self._blends[0]
         if self._trailing and blend.rows:
-            return [learner.predict_one(seen) for learner in self._trailing], blend
+            return _points(self._trailing, seen), blend
         if self._latest is not None and is_same_row(self._latest[0], x):
             return self._latest[1], blend
-        return [learner.predict_one(seen) for learner in self.learners], blend
+        return outside_learn_during_predict(_points, self.learners, seen), blend
 
     def learn_one(self, x: Row, y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""
@@ -190,7 +190,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                 self._learn(seen, row, (blend, forecasts), target, weight, offset)
             except BaseException:
                 if undo is not None:
-                    undo()
+                    roll_back(undo)
                 raise
             if self._before:
                 self._before.popleft()
@@ -261,7 +261,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                                 self.learn_one(x, targets[position], weights[position])
                     done += len(part)
             except BaseException:
-                undo()
+                roll_back(undo)
                 raise
 
     @contextlib.contextmanager
@@ -273,7 +273,8 @@ class Stacked(Component, base.MiniBatchRegressor):
             for position, x in rows:
                 with _in_row(position):
                     seen = self._split(x)[0]
-                    self._before.append(([each.predict_one(seen) for each in self.learners], blend))
+                    forecasts = outside_learn_during_predict(_points, self.learners, seen)
+                    self._before.append((forecasts, blend))
             self._block_size = len(self._before)
             yield
             self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
@@ -358,6 +359,10 @@ class Stacked(Component, base.MiniBatchRegressor):
 def default_model(distribution: Family | None = None, **arguments: Any) -> GAMLSSRegressor:
     """With mu as the mean and sigma as the standard deviation, the shapes move neither."""
     return GAMLSSRegressor(distribution or JohnsonSUMeanStd(), forget=1 / 2000, **arguments)
+
+
+def _points(learners: Iterable[Any], x: Row) -> list[Any]:
+    return [learner.predict_one(x) for learner in learners]
 
 
 def _checked(learners: Any) -> list[Any]:
