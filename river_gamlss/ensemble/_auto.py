@@ -176,8 +176,8 @@ def _linear_members(
         GAMLSSRegressor(plain, **generous),
         GAMLSSRegressor(plain, forget=1 / 250, irls=IRLS(warmup=250), **generous),
         GAMLSSRegressor(flexible, forget=1 / 64, irls=IRLS(warmup=64), **shared),
-        GAMLSSRegressor(flexible, forget=1 / 20, **brief),
-        GAMLSSRegressor(flexible, forget=1 / 4, **brief),
+        GAMLSSRegressor(plain, forget=1 / 20, **brief),
+        GAMLSSRegressor(plain, forget=1 / 4, **brief),
     ]
 
 
