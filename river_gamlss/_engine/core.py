@@ -22,6 +22,7 @@ from .._native.records import Record
 from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, WEIGHT
 from ..solvers import Solver
 from . import calls, state
+from .inference import gain
 from .levels import groups, tables
 from .settings import IRLS, Mode
 
@@ -292,6 +293,8 @@ class Core:
         model.logpdf = model.logpdfs[0] = kernels.logpdf
         model.derivatives[0] = kernels.derivatives
         model.center = kernels.center
+        if model.scores.censored > 0.0 or self.family._censors:
+            model.set_gains = gain.set_gains().address
         for parameter, inverse in zip(model.parameters, inverses, strict=True):
             parameter.link, parameter.link_argument = inverse.address, inverse.argument
         self.fallible = kernels.fallible or any(inverse.fallible for inverse in inverses)
@@ -306,6 +309,7 @@ class Core:
             kernels = self.family._censored_kernels("left" if side == SIDES["left"] else "right")
             self.model.logpdfs[int(side)] = kernels.logpdf
             self.model.derivatives[int(side)] = kernels.derivatives
+            self.model.set_gains = gain.set_gains().address
             self._bound_sides.add(side)
 
     def bind_for(self, rows: np.ndarray) -> None:
@@ -367,7 +371,9 @@ class Core:
         kept = [(p.working, p.regression.rows_per_term) for p in model.parameters]
         try:
             model.cycles, model.batch = state.Cycles(), state.Batch(state.MAX_PARAMETERS, len(rows))
-            _assign(model.cycles, self.blueprint.irls._cycles(mode, selects))
+            _assign(
+                model.cycles, self.blueprint.irls._cycles(mode, selects, bool(rows[:, SIDE].any()))
+            )
             if not is_bounded:
                 model.cycles.response_bound = math.inf
             model.cycles.is_new = model.inputs.weight == 0.0

@@ -18,6 +18,8 @@ _DEFAULTS: dict[Mode, dict[str, float]] = {
 }
 # Neighbouring strengths differ by whole units of deviance, so its decimals are not worth having.
 _SELECTING_JOINT = {"max_outer": 50, "max_inner": 2, "abs_tol": 0.01, "rel_tol": 1e-5}
+# Censoring ties the parameters together, so that a cycle covers less of the way.
+_CENSORED = {"max_outer": 20, "abs_tol": 0.05, "rel_tol": 0.05}
 
 
 class IRLS(Component):
@@ -26,6 +28,7 @@ class IRLS(Component):
     The first four arguments default to values that suit the call: one row (1 outer cycle, 10 inner,
     tolerances 0.1 and 0), a joint fit (300, 2, 1e-4 and 1e-7; if it selects a strength, 50, 2, 0.01
     and 1e-5), or a refit of the warm-up (10, 2, 0.1 and 1e-4). A value given here holds for all.
+    With censored rows, joint fits and refits get 20 times the cycles and tighter tolerances.
 
     Parameters
     ----------
@@ -131,11 +134,15 @@ class IRLS(Component):
         value = getattr(self, name)
         return value if self.safeguards and value is not None else off
 
-    def _cycles(self, mode: Mode, selects: bool = False) -> dict[str, Any]:
+    def _cycles(
+        self, mode: Mode, selects: bool = False, is_censored: bool = False
+    ) -> dict[str, Any]:
         """Values for the engine's `Cycles` record. Nothing moves the optimum of a joint fit."""
         given = {name: getattr(self, name) for name in _DEFAULTS[mode]}
+        defaults = _SELECTING_JOINT if mode == "joint" and selects else _DEFAULTS[mode]
         return {
-            **(_SELECTING_JOINT if mode == "joint" and selects else _DEFAULTS[mode]),
+            **defaults,
+            **{name: defaults[name] * by for name, by in _CENSORED.items() if is_censored},
             **{name: value for name, value in given.items() if value is not None},
             "max_halvings": self.max_halvings,
             "joint": mode != "row",

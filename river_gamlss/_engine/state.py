@@ -184,6 +184,7 @@ class Scores(Record):
     products: Array = real("width", "width", saved=True)
     weights: Array = real("width", saved=True)
     censored: float = real(saved=True)
+    gains: Array = real("width", saved=True)
     # The rows of the last fit from scratch, and those since.
     n_joint: int = whole(saved=True)
     n_online: int = whole(saved=True)
@@ -216,6 +217,8 @@ class Working(Record):
 
     prior_eta: float = real()
     prior_variance: float = real()
+    # By what share this row's step is lengthened.
+    extra_gain: float = real()
     # The last row's score in standard errors, and the mean square of the rows' bounded ones.
     score: float = real()
     dispersion: float = real()
@@ -223,6 +226,8 @@ class Working(Record):
     usual_information: float = real()
     # Whether `Batch.theta` has been given this parameter's update.
     is_shown: int = whole()
+    # Whether the last row's target is only a bound.
+    is_censored: int = whole()
     bounded: int = whole()
     halved: int = whole()
     unconverged: int = whole()
@@ -364,6 +369,8 @@ class Model(Record):
     # The function that consults the tables of levels, or 0, and this record's own address for it.
     levels: int = whole()
     itself: int = whole()
+    # The function that lengthens the steps, or 0 until rows have been censored.
+    set_gains: int = whole()
     sigma_is_unbounded: int = whole()
     reports_median: int = whole()
     target_low: float = real()

@@ -36,6 +36,8 @@ class Censored(Family):
     (0.5, 0.023, 0.195)
     """
 
+    _censors = True
+
     def __init__(self, family: Family, low: float | None = None, high: float | None = None) -> None:
         if not isinstance(family, Family):
             raise TypeError(f"family must be a family, such as Normal(), not {family!r}.")

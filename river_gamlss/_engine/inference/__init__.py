@@ -1,4 +1,4 @@
 """How sure the coefficients are: the sums that standard errors need, and the errors themselves.
 
-`sums` is compiled into the engine, and may import `state` and `_native`. The rest runs on request.
+`sums` and `gain` are compiled, and may import `state` and `_native`. The rest runs on request.
 """

@@ -14,9 +14,7 @@ import math
 import numpy as np
 
 from ..core import Core
-
-# Of the rows. Less censoring than this leaves the information as the family states it.
-_SOME_CENSORING = 0.01
+from .gain import SOME_CENSORING
 
 
 def variance_factors(core: Core, k: int, correction: float) -> np.ndarray:
@@ -51,9 +49,10 @@ def _information(core: Core, k: int, correction: float) -> tuple[np.ndarray, flo
     information = np.eye(count)
     seen = np.ix_(is_seen, is_seen)
     information[seen] = (lower + np.tril(lower, -1).T)[seen] / np.outer(unit, unit)[seen]
-    if scores.censored > _SOME_CENSORING * scores.weights.max():
+    if scores.censored > SOME_CENSORING * scores.weights[0]:
         # The working weights of censored rows are rough, so the scores themselves must tell.
-        return information, 1.0
+        gains = np.maximum(scores.gains[:count], 1.0)
+        return information * np.sqrt(np.outer(gains, gains)), gains[k]
     spread = np.sqrt(information.diagonal())
     dispersion = correction * spread[k] ** 2 if is_seen[k] else 1.0
     information /= np.outer(spread, spread)

@@ -27,29 +27,29 @@ def add_to_sums(model: Model) -> None:
     for i in range(model.batch.height):
         own = model.batch.weight[i]
         # A weight that counts so many rows adds their variances, not the variance of a multiple.
-        multiple = 1.0 if first.counts_frequencies else own
+        square = own if first.counts_frequencies else own * own
         is_censored = False
         for k in range(count):
             parameter = model.parameters[k]
             working, problem = parameter.working, parameter.regression
-            variance = share = scaled[k] = 0.0
+            variance = share = score = 0.0
             if working.weight[i] > 0.0 and working.discount[i] > 1e-100:
-                case_weight = working.case_weight[i] / working.discount[i]
                 information = working.weight[i] / working.case_weight[i]
-                variance = information * case_weight * (case_weight * multiple / own)
-                share = own * multiple * working.observed[i]
-                score = information * (working.response[i] - working.eta[i])
-                scaled[k] = score * math.sqrt(own * multiple / working.information[i])
+                tempered = working.case_weight[i] / (own * working.discount[i])
+                variance = information * square * tempered * tempered
+                share, step = square * working.observed[i], working.response[i] - working.eta[i]
+                score = information * step * math.sqrt(square / working.information[i])
+            scaled[k], working.extra_gain = score / (1.0 + working.extra_gain), 0.0
             is_censored |= working.observed[i] < 1.0
             scores.weights[k] = keep * scores.weights[k] + share
-            level = problem.retention if model.cycles.joint else problem.level_retention
-            design = ahead(working.design, i * working.stride)
-            _add_row(parameter.meat, design, variance, problem.retention**2, level * level)
-        for k in range(count):
             products = ahead(scores.products, k * scores.stride)
             for other in range(k + 1):
                 products[other] = keep * products[other] + scaled[k] * scaled[other] + NEGLIGIBLE
-        scores.censored = keep * scores.censored + (own * multiple if is_censored else NEGLIGIBLE)
+            level = problem.retention if model.cycles.joint else problem.level_retention
+            design = ahead(working.design, i * working.stride)
+            _add_row(parameter.meat, design, variance, problem.retention, level)
+        past = keep * scores.censored if scores.censored > NEGLIGIBLE else 0.0
+        scores.censored = past + square if is_censored else past
     if model.cycles.is_new:
         scores.n_joint = model.batch.height
     else:
@@ -57,13 +57,13 @@ def add_to_sums(model: Model) -> None:
 
 
 @kernel
-def _add_row(meat: Meat, x: Array, weight: float, keep: float, keep_of_mean: float) -> None:
+def _add_row(meat: Meat, x: Array, weight: float, retention: float, of_mean: float) -> None:
     """Welford's update. The matrix waits for a few rows, so that it is seldom read."""
-    past = keep_of_mean * meat.weight
+    past = of_mean * of_mean * meat.weight
     meat.weight = past + weight + NEGLIGIBLE
     if meat.width == 0:
         return
-    meat.fade = keep * (meat.fade if meat.n_pending else 1.0)
+    meat.fade = retention * retention * (meat.fade if meat.n_pending else 1.0)
     share = weight / meat.weight
     root = splat(math.sqrt(past * share / meat.fade))
     centred = ahead(meat.pending, meat.n_pending * meat.stride)

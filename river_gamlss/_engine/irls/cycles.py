@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 from ..._native.compile import kernel
-from ..._native.pointers import ahead
+from ..._native.pointers import ahead, call_center
 from ..inference.sums import add_to_sums
 from ..solver.algebra import blend, scale, zero
 from ..solver.descent import (
@@ -61,6 +61,8 @@ def fit_rows(model: Model) -> None:
     cycles, first = model.cycles, model.parameters[0]
     for k in range(model.n_parameters):
         _begin(model, k)
+    if model.set_gains and not cycles.joint:
+        call_center(model.set_gains, (model.itself, model.batch.weight))
     set_losses(model)
     weight = square = 0.0
     for i in range(model.batch.height):
@@ -230,7 +232,7 @@ def _inner_cycle(model: Model, k: int, cycle: int) -> float:
         score = set_working_response(model, k, _response_bound(model, k))
         if iteration == 0 and cycle == 0:
             working.score = working.error = score
-            if parameter.is_direct:
+            if parameter.is_direct and not working.is_censored:
                 error = model.batch.target[0] - model.batch.theta[0]
                 working.error = error * math.sqrt(working.information[0])
             _count_rows(model, k)

@@ -145,7 +145,7 @@ def set_working_response(model: Model, k: int, bound: float) -> float:
     for i in range(batch.height):
         theta = ahead(batch.theta, i * batch.stride)
         full = differentiate(model, batch.side[i], k, batch.target[i], theta, pair)
-        slope = working.slope[i]
+        slope, working.is_censored = working.slope[i], pair[2] > 0.0
         score, information = pair[0] * slope, full * slope * slope
         step = standardised = weight = 0.0
         working.trust[i] = working.observed[i] = 1.0
@@ -174,6 +174,8 @@ def set_working_response(model: Model, k: int, bound: float) -> float:
                 # The same score at a greater weight, which moves no optimum.
                 step, weight = math.copysign(LONGEST_STEP, step), weight * abs(step) / LONGEST_STEP
             working.bounded |= working.trust[i] < 0.999
+            step *= 1.0 + working.extra_gain
+            working.trust[i] *= 1.0 + working.extra_gain
             square = working.case_weight[i] * weight * step * step
             squares, largest = squares + square, max(largest, square)
             total += working.case_weight[i]

@@ -78,6 +78,8 @@ class Family(_base.Component):
     _mass_parameters: tuple[str, ...] = ()
     # Whether the information of mu has no term in common with that of another parameter.
     _mu_is_orthogonal = False
+    # Whether a target at a limit is only a bound on the value that the parameters describe.
+    _censors = False
     _ranges: tuple[Range, ...] = ()
     # False spares a forecasting process the import, if the engine's three kernels do without.
     _learns_with_scipy = True
