@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from .._features import inputs
 from .._names import reduce_by_name
 from .copula import SCORES, Copula, latent_of, normal_scores, scores_of
+from .forecast import Forecast
 from .predictive import Predictive
 from .sampled import Sampled
 from .stacked import stack
@@ -50,9 +51,12 @@ class Joint:
     @functools.cached_property
     def _margins(self) -> Predictive:
         """One distribution, with a row for each target."""
+        self._require_targets()
+        return self._given if isinstance(self._given, Predictive) else stack(self._given)
+
+    def _require_targets(self) -> None:
         if not self.targets:
             raise ValueError("This forecast has no targets: its model had not yet learned any.")
-        return self._given if isinstance(self._given, Predictive) else stack(self._given)
 
     @functools.cached_property
     def _quantiles(self) -> np.ndarray:
@@ -126,6 +130,7 @@ class Joint:
 
         Targets that are absent, None or NaN are integrated out.
         """
+        self._require_targets()
         known, values = self._observed(y)
         return known._log_density(values) if len(values) else 0.0
 
@@ -142,6 +147,7 @@ class Joint:
         come from the margins and the covariance, and the rest from 4,096 evenly spread draws,
         which are the same at every call.
         """
+        self._require_targets()
         count = len(self.targets)
         factors = np.ones(count) if weights is None else self._vector(weights, "weight", 0.0)
         if not np.isfinite(factors).all():
@@ -199,9 +205,17 @@ class JointForecast(dict[Hashable, Any]):
 
     __reduce_ex__ = reduce_by_name
 
-    def __init__(self, forecasts: Mapping[Hashable, Any], dist: Joint) -> None:
-        super().__init__(forecasts)
-        self.dist = dist
+    def __init__(
+        self, targets: Iterable[Hashable], forecasts: Sequence[Forecast], copula: Copula
+    ) -> None:
+        super().__init__(zip(targets, forecasts, strict=True))
+        self._parts = tuple(self), forecasts, copula
+
+    @functools.cached_property
+    def dist(self) -> Joint:
+        """The joint distribution."""
+        targets, forecasts, copula = self._parts
+        return Joint(targets, [forecast.dist for forecast in forecasts], copula)
 
 
 def joint_of(forecast: Any) -> Joint:

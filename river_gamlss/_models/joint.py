@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,17 @@ from river import base
 from .. import _arguments
 from .._base import Component, HeldInterrupts, new_lock
 from .._features import frames, inputs
-from .._forecasts.copula import scores_at
+from .._forecasts.copula import Copula
 from .._forecasts.joint import Joint, JointForecast
-from .._forecasts.parametric import Parametric
-from .._forecasts.predictive import Predictive
-from .._forecasts.stacked import distribution_of, stack
 from ..dependence import StudentCopula
 from ..dependence._base import Dependence
-from ..ensemble._members import Members, target
+from ..ensemble._members import Members
+from . import pipelines
 from .gamlss import GAMLSSRegressor
-from .undo import undo_for
+from .linear import LinearRegressor
+from .margins import Frame, in_teaching_order, is_foreign, levels_of, of, scores_between
+from .telling import Membership
+from .undo import roll_back, undo_for
 
 
 class JointRegressor(Component, base.MultiTargetRegressor):
@@ -65,7 +67,10 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         _arguments.instance("dependence", self.dependence, Dependence, "dependence.StudentCopula()")
         if is_by_target and not model:
             raise ValueError("model is an empty dict. Give it a model for each target.")
-        Members(list(model.values()) if is_by_target else [self.model], 0)
+        given = list(model.values()) if is_by_target else [self.model]
+        if any(isinstance(pipelines.last_step(one), LinearRegressor) for one in given):
+            raise TypeError("LinearRegressor has no distribution. Use rg.GAMLSSRegressor().")
+        Members(given, 0)
         self._lock = new_lock()
         self._adopt(self.model if is_by_target else {}, self.dependence.clone())
 
@@ -74,6 +79,12 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         self._members = Members(list(margins.values()), 0)
         self._members.have_learned = dependence._weight > 0
         dependence._grow(len(margins))
+        self._in_order = in_teaching_order(margins)
+        self._foreign = list(filter(is_foreign, margins.values()))
+        told: set[str] = set()
+        for name, model in margins.items():
+            if isinstance(last := pipelines.last_step(model), GAMLSSRegressor):
+                last._membership = Membership(f"the margin of {name!r}", False, told)
 
     @property
     def margins(self) -> dict[Hashable, Any]:
@@ -99,28 +110,19 @@ class JointRegressor(Component, base.MultiTargetRegressor):
 
     def _undo(self) -> Callable[[], None]:
         learned, steps = self._learned(), [undo_for(model) for model in self._margins.values()]
-
-        def undo() -> None:
-            for step in steps:
-                step()
-            self._restore(learned)
-
-        return undo
+        return functools.partial(roll_back, *steps, lambda: self._restore(learned))
 
     def predict_one(self, x: Mapping[Any, Any]) -> JointForecast:
         """A dict with each target's `Forecast`, whose `dist` is their joint distribution."""
         with self._lock:
-            forecasts = self._members.forecast(x)
-            dist = self._joint([forecast.dist for forecast in forecasts], x)
-            return JointForecast(dict(zip(self._margins, forecasts, strict=True)), dist)
+            return JointForecast(self._margins, self._members.forecast(x), self._copula(x))
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> Joint:
         """The joint distribution."""
         return self.predict_one(x).dist
 
-    def _joint(self, margins: Sequence[Predictive], x: Mapping[Any, Any]) -> Joint:
-        dependence = self._dependence
-        return Joint(self._margins, margins, dependence._copula(dependence._read(x)))
+    def _copula(self, x: Mapping[Any, Any]) -> Copula:
+        return self._dependence._copula(self._dependence._read(x))
 
     def predict_many(self, X: Any) -> Any:
         """The point forecasts: with a column for each target and the kind and index of `X`."""
@@ -129,23 +131,21 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         with self._lock:
             points = dict(zip(self._margins, self._members.points_of(X), strict=True))
         if inputs.is_matrix(X):
-            return np.array(list(points.values())).reshape(-1, len(X)).T
+            return np.array(list(points.values())).reshape(len(points), len(X)).T
         return dataframe.to_native_frame(points, like=inputs.frame_of(X))
 
     def predict_dist_many(self, X: Any) -> list[Joint]:
         """The joint distribution of each row."""
         with self._lock:
             each = self._members.distributions_of(X)
-            rows = enumerate(self._rows_for_dependence(X))
-            return [self._joint([dist[row] for dist in each], x) for row, x in rows]
+            return [
+                Joint(self._margins, [dist[row] for dist in each], self._copula(x))
+                for row, x in enumerate(self._rows_for_dependence(X))
+            ]
 
     def _rows_for_dependence(self, X: Any) -> list[dict[Any, Any]]:
-        named = self._dependence._feature_names
-        columns = (
-            {n: frames.objects_of(c) for n, c in frames.columns_of(X).items() if n in named}
-            if named
-            else {}
-        )
+        named = frames.columns_of(X, self._dependence._feature_names)
+        columns = {name: frames.objects_of(column) for name, column in named.items()}
         rows = range(frames.length_of(X))
         return [{name: cells[row] for name, cells in columns.items()} for row in rows]
 
@@ -162,19 +162,16 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             raise TypeError(f"y must be a dict with a value for each target, not {y!r}.")
         values, w = _outcomes(y), inputs.weight_value(w)
         with self._lock:
-            if values.keys() <= self._margins.keys() and not self._members._may_refuse(x):
-                with HeldInterrupts():
-                    self._learn_row(x, values, w)
+            if not values.keys() <= self._margins.keys() or self._members._may_refuse(x):
+                undos = [self._undo()]
             else:
-                self._atomically(lambda: self._learn_row(x, values, w))
-
-    def _atomically(self, change: Callable[[], None]) -> None:
-        undo = self._undo()
-        try:
-            change()
-        except BaseException:
-            undo()
-            raise
+                undos = list(map(undo_for, self._foreign))
+            with HeldInterrupts():
+                try:
+                    self._learn_row(x, values, w)
+                except BaseException:
+                    roll_back(*undos)
+                    raise
 
     def _new_margins(self, names: Iterable[Hashable]) -> dict[Hashable, Any]:
         new = [name for name in names if name not in self._margins]
@@ -188,16 +185,15 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             self._adopt(self._margins | new, self._dependence)
         forecasts, features = self._members.to_judge(x), self._dependence._read(x)
         levels = [
-            _levels(forecast, values.get(name, math.nan), name)
+            levels_of(forecast, values.get(name, math.nan), name)
             for name, forecast in zip(self._margins, forecasts, strict=True)
         ]
         if not w:
             return
-        weight = {} if w == 1.0 else {"w": w}
-        for name, value in values.items():
-            if value == value:
-                self._margins[name].learn_one(x, value, **weight)
-        self._dependence._learn(*_scores(np.array(levels).T), w, features)
+        for name, model in self._in_order:
+            if (value := values.get(name, math.nan)) == value:
+                pipelines.learn_row(model, x, value, w)
+        self._dependence._learn(*scores_between(np.array(levels).T), w, features)
         self._members.have_learned = True
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
@@ -208,89 +204,58 @@ class JointRegressor(Component, base.MultiTargetRegressor):
         count = frames.length_of(X)
         columns, weights = _target_columns(y, count), inputs.weights_of(w, count).astype(float)
         with self._lock:
-            self._atomically(lambda: self._learn_batch(X, columns, weights))
+            undo = self._undo()
+            try:
+                self._learn_batch(X, columns, weights)
+            except BaseException:
+                undo()
+                raise
 
     def _learn_batch(self, X: Any, columns: dict[Hashable, np.ndarray], w: np.ndarray) -> None:
         """The margins do not depend on each other, so each can run through all rows in turn."""
         features = list(map(self._dependence._read, self._rows_for_dependence(X)))
-        margins = self._margins | self._new_margins(columns)
+        new, frame = self._new_margins(columns), Frame(X)
         if not w.any():
             return
-        rows = {name: np.flatnonzero(~np.isnan(y) & (w > 0)) for name, y in columns.items()}
-        levels = np.full((2, len(w), len(margins)), math.nan)
-        for k, (name, model) in enumerate(margins.items()):
-            if name in rows and len(at := rows[name]):
+        if new:
+            self._adopt(self._margins | new, self._dependence)
+        self._members._latest = None
+        levels = np.full((2, len(w), len(self._margins)), math.nan)
+        for k, (name, model) in enumerate(self._margins.items()):
+            if name in columns and len(at := np.flatnonzero(~np.isnan(columns[name]) & (w > 0))):
+                y = columns[name][at]
                 try:
-                    dist = _forecast_and_learn(model, X, at, columns[name][at], w[at])
+                    dist = frame.teach(model, at, y, w[at])
                 except (TypeError, ValueError) as error:
                     error.add_note(f"The target was {name!r}.")
                     raise
-                levels[:, at, k] = dist._cdf_below(columns[name][at]), dist.cdf(columns[name][at])
-        low, high = _scores(levels)
-        self._adopt(margins, self._dependence)
+                levels[:, at, k] = dist._cdf_below(y), dist.cdf(y)
+        low, high = scores_between(levels)
         for row in np.flatnonzero(w).tolist():
             self._dependence._learn(low[row].copy(), high[row].copy(), float(w[row]), features[row])
-
-
-def _forecast_and_learn(
-    model: Any, X: Any, rows: np.ndarray, y: np.ndarray, w: np.ndarray
-) -> Predictive:
-    """Teach a margin some rows of a frame. Returns its forecasts from just before each."""
-    if len(rows) < frames.length_of(X):
-        X = X[rows] if inputs.is_matrix(X) else inputs.frame_of(X)[rows].to_native()
-    if hasattr(type(model), "_predict_then_learn"):
-        return model._predict_then_learn(X, y, 0, w)[1]
-    dists = []
-    for x, value, weight in zip(frames.rows_of(X), y.tolist(), w.tolist(), strict=True):
-        dists.append(distribution_of(model.predict_one(x)))
-        model.learn_one(x, value, **({} if weight == 1.0 else {"w": weight}))
-    return stack(dists)
-
-
-def _levels(forecast: Any, y: float, name: Hashable) -> tuple[float, float]:
-    """The probabilities of less than `y` and of `y` or less, if the margin can learn it."""
-    if y != y:
-        return y, y
-    dist = forecast.dist
-    if type(dist) is Parametric:
-        support = dist._family._support
-        if support.low < y < support.high and not support.integer:
-            level = dist.cdf(y)
-            return level, level
-    target(y, [forecast], _of(name))
-    return dist._cdf_below(y), dist.cdf(y)
-
-
-def _scores(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Lower and upper normal scores. Where the levels are NaN, they span the whole line."""
-    low, high = scores_at(levels)
-    return np.fmax(low, -math.inf), np.fmin(high, math.inf)
+        self._members.have_learned = True
 
 
 def _outcomes(y: Mapping[Any, Any]) -> dict[Hashable, float]:
     return {
-        name: value if type(value) is float else inputs.target_value(value, _of(name))
+        name: value if type(value) is float else inputs.target_value(value, of(name))
         for name, value in y.items()
     }
 
 
-def _of(name: Hashable) -> str:
-    return f" for {name!r}"
-
-
 def _target_columns(y: Any, count: int) -> dict[Hashable, np.ndarray]:
     try:
-        frame = inputs.frame_of(y)
+        length = frames.length_of(y)
     except TypeError:
         kind = type(y).__name__
         raise TypeError(f"y must be a frame with a column for each target, not a {kind}.") from None
-    if len(frame) != count:
-        raise ValueError(f"X has {count} rows, but y has {len(frame)}.")
+    if length != count:
+        raise ValueError(f"X has {count} rows, but y has {length}.")
 
-    def column(series: Any) -> np.ndarray:
+    def numbers(name: Hashable, column: Any) -> np.ndarray:
         def convert(value: Any, place: str) -> float:
-            return inputs.target_value(value, _of(series.name) + place)
+            return inputs.target_value(value, of(name) + place)
 
-        return inputs.column_of(series, convert).astype(float)
+        return inputs.column_of(column, convert).astype(float)
 
-    return {series.name: column(series) for series in frame.iter_columns()}
+    return {name: numbers(name, column) for name, column in frames.columns_of(y).items()}

@@ -12,7 +12,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._features.inputs import RealLabel, TextLabel, WholeLabel
+from .._forecasts.copula import Copula
 from .._forecasts.forecast import Forecast
+from .._forecasts.joint import Joint, JointForecast
 
 __all__ = ["BY_TAG", "BY_TYPE"]
 
@@ -46,6 +48,16 @@ BY_TAG = {
         lambda text: struct.unpack(">d", bytes.fromhex(text))[0],
     ),
     "forecast": Kind(Forecast, lambda v: (float(v), getattr(v, "dist", None)), _join_forecast),
+    "joint": Kind(
+        Joint,
+        lambda v: (v.targets, list(v.margins.values()), v._copula.root, v._copula.df),
+        lambda targets, margins, *copula: Joint(targets, margins, Copula(*copula)),
+    ),
+    "jointforecast": Kind(
+        JointForecast,
+        lambda v: (*v._parts[:2], v._parts[2].root, v._parts[2].df),
+        lambda targets, forecasts, *copula: JointForecast(targets, forecasts, Copula(*copula)),
+    ),
     "textlabel": Kind(TextLabel, lambda v: (str.__str__(v),), TextLabel),
     "wholelabel": Kind(WholeLabel, lambda v: (int(v),), WholeLabel),
     "reallabel": Kind(RealLabel, lambda v: (float(v),), RealLabel),

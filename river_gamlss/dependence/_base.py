@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import abc
 import copy
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _FURTHEST_SCORE = 5.0
 _ROUGHNESS = np.linspace(0.0, 1.0, 9)
 # 1 / df is exponential with mean 0.1, or else a few rows would often make the tails the heaviest.
 _LOG_PRIOR = -5.0 * _ROUGHNESS**2
+# Normal scores, close enough for straight lines between Student's values to keep four digits.
+_TABLE = np.linspace(-7.0, 7.0, 2049)
 
 
 class Block(NamedTuple):
@@ -150,8 +153,7 @@ class Dependence(Component, abc.ABC):
         """
         if self._given_df is None:
             self._fits = block.kept * self._fits
-            for k, df in enumerate(map(_degrees, _ROUGHNESS)):
-                latent = latent_of(scores, df)
+            for k, (df, latent) in enumerate(_candidates(scores)):
                 self._fits[k] += log_kernel(latent, distance(latent), df) @ block.shares
             self._df = _degrees(_peak(self._fits + self._square * _LOG_PRIOR))
         latent = latent_of(scores, self._df)
@@ -165,6 +167,21 @@ class Dependence(Component, abc.ABC):
     def _restore(self, learned: dict[str, Any]) -> None:
         for name in self._STATE:
             setattr(self, name, copy.copy(learned[name[1:]]))
+
+
+def _candidates(scores: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    """The degrees of freedom that are tried, each with the latent values under it."""
+    place = (np.clip(scores, _TABLE[0], _TABLE[-2]) - _TABLE[0]) / (_TABLE[1] - _TABLE[0])
+    cell = place.astype(np.intp)
+    share = place - cell
+    for df, values, slopes in _tables():
+        yield df, values[cell] + share * slopes[cell]
+
+
+@functools.cache
+def _tables() -> list[tuple[float, np.ndarray, np.ndarray]]:
+    tables = {df: latent_of(_TABLE, df) for df in map(_degrees, _ROUGHNESS)}
+    return [(df, values, np.diff(values)) for df, values in tables.items()]
 
 
 def _degrees(roughness: float) -> float:

@@ -16,6 +16,8 @@ from ._scores import _MeanScore
 if TYPE_CHECKING:
     from .._forecasts.joint import Joint
 
+_BLOCK = 64
+
 
 class _JointScore(_MeanScore):
     """A row is scored on the targets that it shares with the forecast, and skipped if none."""
@@ -45,9 +47,9 @@ class _JointScore(_MeanScore):
         return isinstance(model, base.MultiTargetRegressor)
 
     def __add__(self, other: Any) -> Metrics:
-        from river.metrics.multioutput.base import MultiOutputRegressionMetric
+        from river.metrics.multioutput.base import MultiOutputMetric, MultiOutputRegressionMetric
 
-        if not isinstance(other, _JointScore | MultiOutputRegressionMetric):
+        if not isinstance(other, _JointScore | MultiOutputMetric | MultiOutputRegressionMetric):
             raise ValueError(f"{type(other).__name__} does not score several targets.")
         return Metrics([self, other])
 
@@ -92,10 +94,22 @@ class EnergyScore(_SampledScore):
     """
 
     def _score(self, y: Any, dist: Any) -> Any:
-        from scipy.spatial.distance import pdist
+        draws = self._draws(y, dist)
+        return np.linalg.norm(draws - y, axis=1).mean() - 0.5 * _mean_distance(draws)
 
-        errors = np.ascontiguousarray(self._draws(y, dist) - y)
-        return np.linalg.norm(errors, axis=1).mean() - 0.5 * pdist(errors).mean()
+
+def _mean_distance(points: np.ndarray) -> float:
+    """Between two different rows. Products of blocks are faster than differences, and small."""
+    points, count, total = points - np.median(points, axis=0), len(points), 0.0
+    squares, ones = np.square(points).sum(axis=1), np.ones(count)
+    left = np.column_stack([-2.0 * points, squares, ones])
+    right = np.column_stack([points, ones, squares])
+    for start in range(0, count, _BLOCK):
+        block = left[start : start + _BLOCK] @ right[start:].T
+        np.fill_diagonal(block, 0.0)
+        distances = np.sqrt(np.abs(block, out=block), out=block)
+        total += 2.0 * distances.sum() - distances[:, :_BLOCK].sum()
+    return total / (count * (count - 1))
 
 
 class VariogramScore(_SampledScore):

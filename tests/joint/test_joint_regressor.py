@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from river import checks, compose, evaluate, metrics, preprocessing
+from river import checks, compose, evaluate, linear_model, metrics, preprocessing
 
 import river_gamlss as rg
 
@@ -113,6 +113,57 @@ def test_a_row_that_only_the_last_margin_refuses_is_taken_back():
     assert draws(model) == before
 
 
+class Picky(preprocessing.StandardScaler):
+    def learn_one(self, x):
+        if x["x"] == 7:
+            raise ValueError("Not 7.")
+        super().learn_one(x)
+
+
+class PickyLearner(linear_model.LinearRegression):
+    def learn_one(self, x, y):
+        Picky().learn_one(x)
+        super().learn_one(x, y)
+
+
+@pytest.mark.parametrize(
+    "last", [Picky() | rg.GAMLSSRegressor(), rg.ensemble.Stacked([PickyLearner()])], ids=str
+)
+def test_a_row_that_a_users_code_refuses_changes_no_margin(last):
+    scaled = preprocessing.StandardScaler() | rg.GAMLSSRegressor()
+    model = rg.JointRegressor({"a": rg.GAMLSSRegressor(), "b": scaled, "c": last.clone()})
+    before = draws(taught(model, *frames(30, gaps=False)))
+    with pytest.raises(ValueError, match="Not 7"):
+        model.learn_one({"x": 7.0, "z": 0.0}, {"a": 5, "b": 5, "c": 1})
+    assert draws(model) == before
+
+
+def test_an_error_names_the_row_of_the_batch_despite_gaps():
+    X, y = frames(50)
+    y.loc[45, "c"] = 0.5
+    with pytest.raises(ValueError, match=r"0\.5 in row 45"):
+        rg.JointRegressor(by_target()).learn_many(X, y)
+
+
+def test_arrays_serve_as_frames():
+    X, y = frames(40)
+    model, twin = rg.JointRegressor(), rg.JointRegressor()
+    model.learn_many(X.to_numpy(), y.to_numpy())
+    twin.learn_many(X, y)
+    np.testing.assert_allclose(model.predict_many(X.to_numpy()), twin.predict_many(X))
+    assert model.predict_many(np.empty((0, 2))).shape == (0, 3)
+
+
+def test_the_margins_warn_once_in_all_batches():
+    X, y = frames(400, gaps=False)
+    model = rg.JointRegressor()
+    model.learn_many(X, y)
+    with pytest.warns(rg.HealthWarning, match="'z'") as caught:
+        for start in (0, 20):
+            model.learn_many(X[["x"]][start : start + 20], y[start : start + 20])
+    assert len(caught) == 1
+
+
 def test_margins_may_be_ensembles_and_take_raw_rows():
     X, y = frames(60, gaps=False)
     X = X.assign(sky=np.where(X["z"] > 0, "sun", "rain"), day=pd.date_range("2026", periods=60))
@@ -131,6 +182,8 @@ def test_a_refused_row_adds_no_target():
     with pytest.raises(ValueError, match="inf"):
         model.learn_one({}, {"a": 1.0, "b": math.inf})
     assert model.predict_one({}) == {}
+    with pytest.raises(ValueError, match="has no targets"):
+        model.predict_one({}).dist.sum()
 
 
 @each_dependence
@@ -147,6 +200,10 @@ def test_a_copy_carries_on_bit_for_bit_and_a_clone_starts_afresh(make, dependenc
     assert [draws(taught(copy, X[75:], y[75:])) for copy in copies] == [after] * 3
     assert draws(taught(fresh, X, y)) == after
     assert pickle.loads(pickle.dumps(forecast)).dist.sample(5, seed=0).tolist() == before != after
+    rg.save([forecast, forecast.dist], tmp_path / "forecast")
+    loaded, dist = rg.load(tmp_path / "forecast")
+    assert loaded == forecast
+    assert loaded.dist.sample(5, seed=0).tolist() == dist.sample(5, seed=0).tolist() == before
 
 
 def test_it_works_in_pipelines_and_progressive_validation():
@@ -157,7 +214,8 @@ def test_it_works_in_pipelines_and_progressive_validation():
     assert 0.5 < energy < 1.5
     X, y = frames(200, gaps=False)
     model, mae = model.clone(), metrics.multioutput.MicroAverage(metrics.MAE())
-    assert evaluate.progressive_val_score(rows(X, y), model, mae).get() < 1.1
+    both = rg.metrics.JointLogScore() + mae
+    assert evaluate.progressive_val_score(rows(X, y), model, both).get()[1] < 1.1
     model.learn_many(X, y)
     assert list(model.predict_many(X).columns) == ["a", "b", "c"]
 
@@ -175,6 +233,8 @@ def test_bad_arguments_are_refused():
         rg.JointRegressor({"a": model, "b": model})
     with pytest.raises(TypeError, match="Expected a model"):
         rg.JointRegressor([model])
+    with pytest.raises(TypeError, match="has no distribution"):
+        rg.JointRegressor(rg.LinearRegressor())
     with pytest.raises(TypeError, match="dependence must be"):
         rg.JointRegressor(model, "student")
     with pytest.raises(TypeError, match="list of names"):
