@@ -145,7 +145,7 @@ class Joint:
 
         A target that a dict of weights leaves out has weight 0. The mean and standard deviation
         come from the margins and the covariance, and the rest from 4,096 evenly spread draws,
-        which are the same at every call.
+        which are the same at every call. Below 0.001, `sf` and `logsf` draw again in the tail.
         """
         self._require_targets()
         count = len(self.targets)
@@ -159,7 +159,8 @@ class Joint:
         draws = factors @ part._values(part._copula.spread(_POINTS_OF_A_SUM))
         covariance = part.covariance
         variance = factors @ covariance @ factors if np.isfinite(covariance).all() else math.inf
-        return Sampled(draws, float(factors @ part.mean), math.sqrt(max(variance, 0.0)))
+        std = math.sqrt(max(variance, 0.0))
+        return Sampled(draws, float(factors @ part.mean), std, (part, factors))
 
     def _observed(self, y: Any) -> tuple[Joint, np.ndarray]:
         """The distribution of the targets that `y` has, and their values."""

@@ -3,20 +3,36 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import logsumexp
 
+from .far_sum import log_beyond
 from .predictive import Predictive
+
+if TYPE_CHECKING:
+    from .joint import Joint
 
 __all__ = ["Sampled"]
 
+_FEW_DRAWS = 4
+
 
 class Sampled(Predictive):
-    """Equally likely draws, for one row. The mean and the deviation are given, and so exact."""
+    """Equally likely draws, for one row. The mean and the deviation are given, and so exact.
 
-    def __init__(self, draws: np.ndarray, mean: float, std: float) -> None:
+    `terms` are the joint distribution and the weights whose sum this is, for the tails beyond them.
+    """
+
+    def __init__(
+        self,
+        draws: np.ndarray,
+        mean: float,
+        std: float,
+        terms: tuple[Joint, np.ndarray] | None = None,
+    ) -> None:
+        self._terms = terms
         self._draws = np.sort(draws)
         self._mean = mean
         self._std = std
@@ -49,6 +65,21 @@ class Sampled(Predictive):
 
     def _cdf_below(self, y: Any) -> Any:
         return self._at_targets(lambda at: self._share(at, "left"), y)
+
+    def _logsf(self, y: np.ndarray) -> np.ndarray:
+        return self._with_far_tail(super()._logsf(y), y, 1.0)
+
+    def _logcdf(self, y: np.ndarray) -> np.ndarray:
+        return self._with_far_tail(super()._logcdf(y), np.nextafter(y, math.inf), -1.0)
+
+    def _with_far_tail(self, logs: np.ndarray, y: np.ndarray, side: float) -> np.ndarray:
+        """Where few draws lie beyond `y`, their share is too rough."""
+        most = math.log(_FEW_DRAWS / len(self._draws))
+        is_far = (logs < most) & np.isfinite(y)
+        if self._terms is not None and is_far.any():
+            joint, factors = self._terms
+            logs[is_far] = np.minimum(log_beyond(joint, side * factors, side * y[is_far]), most)
+        return logs
 
     def _quantile(self, p: np.ndarray) -> np.ndarray:
         return self._draws[np.maximum(np.ceil(p * len(self._draws)).astype(int) - 1, 0)]
