@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from ._forecaster.forecaster import Forecaster
     from ._forecasts.forecast import Forecast
     from ._models.gamlss import GAMLSSRegressor
-    from ._models.joint import JointRegressor
     from ._models.linear import LinearRegressor
     from ._models.per_group import PerGroup
     from ._saving import load, save
     from .ensemble._auto import AutoGAMLSS
+    from .ensemble._joint import JointRegressor
 
 __version__ = "0.1.0"
 
@@ -69,7 +69,7 @@ _HOMES = {
     "GAMLSSRegressor": "_models.gamlss",
     "HealthWarning": "_engine.health",
     "IRLS": "_engine.settings",
-    "JointRegressor": "_models.joint",
+    "JointRegressor": "ensemble._joint",
     "LinearRegressor": "_models.linear",
     "PerGroup": "_models.per_group",
     "load": "_saving",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 # A forecast keeps its columns on the stack, and this many take 10 GB a parameter already.
@@ -40,6 +40,17 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
 def instance(name: str, value: Any, kind: type, example: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be something like {example}, not {value!r}.")
+
+
+def quantile_levels(quantiles: Any) -> tuple[float, ...]:
+    """In rising order, and each one once."""
+    if isinstance(quantiles, str) or not isinstance(quantiles, Iterable):
+        raise TypeError(f"quantiles must be a list of levels, like [0.1, 0.9], not {quantiles!r}.")
+    levels = list(quantiles)
+    for level in levels:
+        number("Each of quantiles", level, 0, 1, ends="()")
+    # Rounding keeps the noise of a computed level, such as 0.1 + 0.2, out of its column's name.
+    return tuple(sorted({float(f"{float(level):.15g}") for level in levels}))
 
 
 def known_parameters(name: str, given: Collection[str], parameters: Sequence[str]) -> None:

@@ -137,3 +137,7 @@ def _target(y: Any) -> float:
     if math.isnan(number):
         raise ValueError("The target is NaN, which has no probability.")
     return number
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -231,7 +231,7 @@ def _unlearned(value: Any) -> Any:
     if value is None or type(value) in (bool, int, float, str):
         return value
     if hasattr(value, "_is_read_only"):
-        # Sharing makes the clones of a large fleet cheap. A user's class may keep state, though.
+        # Sharing makes the clones for many groups cheap. A user's class may keep state, though.
         return value if is_ours(type(value)) else copy.deepcopy(value)
     return value.clone() if isinstance(value, base.Base) else copy.deepcopy(value)
 

@@ -79,12 +79,33 @@ class FirstRow:
 
 def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
     """Of the frame's own kind and with its index, or for an array an array."""
-    from river.utils import dataframe
+    import narwhals.stable.v2 as nw
 
     values = np.ascontiguousarray(values)
     if type(X) is Arrays or inputs.is_matrix(X):
         return values
-    return dataframe.to_native_series(values, name=name, like=inputs.frame_of(X))
+    frame = inputs.frame_of(X)
+    # Every library takes None for a name.
+    series = nw.new_series(name, values, backend=frame.implementation)  # type: ignore[arg-type]
+    return with_index_of(frame, series.to_native())
+
+
+def frame_like(X: Any, columns: dict[Any, np.ndarray]) -> Any:
+    """Of the frame's own kind and with its index. Only pandas takes names that are not text."""
+    import narwhals.stable.v2 as nw
+
+    frame = inputs.frame_of(X)
+    if not frame.implementation.is_pandas_like():
+        columns = {str(name): values for name, values in columns.items()}
+    return with_index_of(frame, nw.from_dict(columns, backend=frame.implementation).to_native())
+
+
+def with_index_of(frame: Any, native: Any) -> Any:
+    import narwhals.stable.v2 as nw
+
+    if (index := nw.maybe_get_index(frame)) is not None:
+        native.index = index
+    return native
 
 
 def cells_in(grid: Any) -> tuple[list[Any], tuple[int, ...]]:

@@ -17,7 +17,6 @@ from .._engine.health import HealthWarning
 from .._features import inputs
 from .._native.rows import LARGEST
 from ..distributions import Family
-from ..evaluation._backtest import _levels
 from .clock import Clock
 from .fleet import Fleet
 from .long import LongFrame, frame_from, key_columns
@@ -193,7 +192,7 @@ class Forecaster(Component, time_series.base.Forecaster):
         quantiles
             The levels of the quantiles.
         """
-        horizon, levels = self._steps(horizon), _levels(quantiles)
+        horizon, levels = self._steps(horizon), _arguments.quantile_levels(quantiles)
         with self._lock:
             fleet, by, clock = self._fleet, self._by, self._clock
             keys, backend = list(fleet.panel.numbers), self._backend or "pandas"

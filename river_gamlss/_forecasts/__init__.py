@@ -1,4 +1,4 @@
 """What a model returns: `Forecast` and the predictive distributions.
 
-It imports no other layer, and knows a family only by its formulas.
+It may import `_features`, and knows a family only by its formulas.
 """

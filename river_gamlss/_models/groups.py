@@ -10,7 +10,7 @@ import numpy as np
 
 from .._features import frames, inputs
 
-__all__ = ["Groups", "Keys", "blame", "each_of", "only_columns"]
+__all__ = ["Groups", "Keys", "each_of", "only_columns", "raise_at"]
 
 _SIMPLE = frozenset({str, int, datetime.date})
 
@@ -152,7 +152,7 @@ def _cells(series: Any) -> list[Any]:
     return [_unambiguous(cell) if getattr(cell, "fold", 0) else cell for cell in cells]
 
 
-def blame(error: BaseException, *places: str) -> NoReturn:
+def raise_at(error: BaseException, *places: str) -> NoReturn:
     """Raise the error again, saying where it arose."""
     if not isinstance(error, Exception):
         raise error
@@ -169,7 +169,7 @@ def each_of(values: Any, convert: Callable[[Any], Any], place: Callable[[int], s
     try:
         converted.extend(map(convert, frames.cells_in(values)[0]))
     except (TypeError, ValueError) as error:
-        blame(error, place(len(converted)))
+        raise_at(error, place(len(converted)))
     return converted
 
 

@@ -31,7 +31,7 @@ _FEWEST_FOR_A_FRAME = 30
 _CELLS_FOR_A_THREAD = 10_000
 
 
-class _Share(NamedTuple):
+class _GroupRows(NamedTuple):
     """A group's rows in a batch: dicts for its model, or a frame for the model's last step."""
 
     key: Any
@@ -159,7 +159,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
             except BaseException as error:
                 if undo is not None:
                     roll_back(undo)
-                _groups.blame(error, self._keys.label(key))
+                _groups.raise_at(error, self._keys.label(key))
 
     def predict_one(self, x: Mapping[Any, Any]) -> Any:
         """The forecast of the row's group."""
@@ -171,7 +171,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
         try:
             return model.predict_one(features)
         except Exception as error:
-            _groups.blame(error, self._keys.label(key))
+            _groups.raise_at(error, self._keys.label(key))
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
         """The predictive distribution of the row's group."""
@@ -188,8 +188,8 @@ class PerGroup(Component, base.MiniBatchRegressor):
         groups = self._keys.split(frame)
         labels = self._labels(frame, y, w, censored)
 
-        def learn(share: _Share) -> None:
-            self._learn_share(share, labels, joint)
+        def learn(group: _GroupRows) -> None:
+            self._learn_group(group, labels, joint)
 
         with self._lock:
             self._require_room(groups)
@@ -197,11 +197,11 @@ class PerGroup(Component, base.MiniBatchRegressor):
             models = {key: self._model_to_teach(key) for key in groups}
             try:
                 long = []
-                for share in self._shares(frame, groups, models, "learn_many", joint):
-                    if share.is_long:
-                        long.append(share)
+                for group in self._rows_by_group(frame, groups, models, "learn_many", joint):
+                    if group.is_long:
+                        long.append(group)
                     else:
-                        learn(share)
+                        learn(group)
                 on_threads(learn, long, self.n_threads)
                 self._models.update(models)
             except BaseException:
@@ -264,16 +264,16 @@ class PerGroup(Component, base.MiniBatchRegressor):
                 "the series and memory allows, use PerGroup(model, by, max_groups=...)."
             )
 
-    def _shares(
+    def _rows_by_group(
         self,
         frame: Any,
         groups: dict[Any, np.ndarray],
         models: dict[Any, Any],
         method: str,
         joint: bool = False,
-    ) -> Iterator[_Share]:
+    ) -> Iterator[_GroupRows]:
         names = [name for name in frame.columns if name not in self._keys.columns]
-        last, used = pipelines.peeled(self._blank, names)
+        last, used = pipelines.without_selectors(self._blank, names)
         takes_frames = hasattr(last, method) and type(last) is not compose.Pipeline
         if joint and not takes_frames:
             raise ValueError(
@@ -297,17 +297,17 @@ class PerGroup(Component, base.MiniBatchRegressor):
         for key, positions in groups.items():
             if len(positions) < fewest:
                 rows = list(itertools.islice(dicts, len(positions)))
-                yield _Share(key, models[key], positions, rows)
+                yield _GroupRows(key, models[key], positions, rows)
             else:
-                own, model = features[positions], pipelines.peeled(models[key], names)[0]
-                yield _Share(key, model, positions, own if takes_arrays else own.to_native())
+                own, model = features[positions], pipelines.without_selectors(models[key], names)[0]
+                yield _GroupRows(key, model, positions, own if takes_arrays else own.to_native())
 
-    def _learn_share(self, share: _Share, labels: _Labels, joint: bool) -> None:
-        (y, w, sides), rows = labels, share.positions
+    def _learn_group(self, group: _GroupRows, labels: _Labels, joint: bool) -> None:
+        (y, w, sides), rows = labels, group.positions
 
         def learn_row(x: dict[Any, Any], row: int) -> None:
             weight, side = 1.0 if w is None else w.item(row), None if sides is None else sides[row]
-            pipelines.learn_row(share.model, x, y.item(row), weight, side)
+            pipelines.learn_row(group.model, x, y.item(row), weight, side)
 
         def learn_frame(X: Any) -> None:
             options: dict[str, Any] = {"joint": True} if joint else {}
@@ -315,42 +315,42 @@ class PerGroup(Component, base.MiniBatchRegressor):
                 options["w"] = frames.series_like(X, w[rows], "w")
             if sides is not None:
                 options["censored"] = sides[rows]
-            share.model.learn_many(X, frames.series_like(X, y[rows], "y"), **options)
+            group.model.learn_many(X, frames.series_like(X, y[rows], "y"), **options)
 
-        self._run(share, learn_row, learn_frame)
+        self._run(group, learn_row, learn_frame)
 
     def _forecasts(
         self, frame: Any, method: str, convert: Callable[[Any], Any]
     ) -> Iterator[tuple[np.ndarray, Any]]:
-        def forecast(share: _Share) -> Any:
+        def forecast(group: _GroupRows) -> Any:
             return self._run(
-                share,
-                lambda x, _: convert(share.model.predict_one(x)),
-                lambda X: getattr(share.model, method)(X),
+                group,
+                lambda x, _: convert(group.model.predict_one(x)),
+                lambda X: getattr(group.model, method)(X),
             )
 
         groups = self._keys.split(frame)
         models = {key: self._model_for_forecasts(key) for key in groups}
-        for share in self._shares(frame, groups, models, method):
-            yield share.positions, forecast(share)
+        for group in self._rows_by_group(frame, groups, models, method):
+            yield group.positions, forecast(group)
 
     def _run(
-        self, share: _Share, on_row: Callable[[Any, int], Any], on_frame: Callable[[Any], Any]
+        self, group: _GroupRows, on_row: Callable[[Any, int], Any], on_frame: Callable[[Any], Any]
     ) -> Any:
-        if not isinstance(share.rows, list):
+        if not isinstance(group.rows, list):
             try:
-                return on_frame(share.rows)
+                return on_frame(group.rows)
             except Exception as error:
                 # Going through the rows finds the one at fault. The caller undoes what they teach.
-                rows = list(frames.rows_of(share.rows))
-                self._run(share._replace(rows=rows), on_row, on_frame)
-                _groups.blame(error, self._keys.label(share.key))
+                rows = list(frames.rows_of(group.rows))
+                self._run(group._replace(rows=rows), on_row, on_frame)
+                _groups.raise_at(error, self._keys.label(group.key))
         results = []
-        for x, row in zip(share.rows, share.positions.tolist(), strict=True):
+        for x, row in zip(group.rows, group.positions.tolist(), strict=True):
             try:
                 results.append(on_row(x, row))
             except Exception as error:
-                _groups.blame(error, self._keys.label(share.key), f"row {row}")
+                _groups.raise_at(error, self._keys.label(group.key), f"row {row}")
         return results
 
     def _learned(self) -> Any:

@@ -16,16 +16,16 @@ def last_step(model: Any) -> Any:
     return last_step(model[-1]) if isinstance(model, compose.Pipeline) else model
 
 
-def is_picker(step: Any) -> bool:
+def is_selector(step: Any) -> bool:
     return type(step) in (compose.Discard, compose.Select)
 
 
-def peeled(model: Any, names: Iterable[Hashable]) -> tuple[Any, list[Hashable]]:
+def without_selectors(model: Any, names: Iterable[Hashable]) -> tuple[Any, list[Hashable]]:
     """The end of a pipeline that only picks columns, and its columns. Other models stay whole."""
     if type(model) is not compose.Pipeline:
         return model, list(names)
     *steps, last = model.steps.values()
-    if not all(map(is_picker, steps)):
+    if not all(map(is_selector, steps)):
         return model, list(names)
     row = dict.fromkeys(names)
     for step in steps:

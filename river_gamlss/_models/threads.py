@@ -14,8 +14,8 @@ from .._base import HeldInterrupts
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Waiting in short spells lets Ctrl-C in on Windows too.
-_SPELL = 0.1
+# A wait without a limit would keep Ctrl-C out on Windows.
+_WAIT_SECONDS = 0.1
 
 
 def thread_count(n_threads: int | None) -> int:
@@ -32,23 +32,23 @@ def on_threads(
     count = min(thread_count(n_threads), len(jobs))
     if count < 2:
         return [work(job) for job in jobs]
-    crew = _Crew(work, jobs)
+    workers = _Workers(work, jobs)
     try:
         with HeldInterrupts():
             for _ in range(count):
-                crew.start()
-        crew.wait()
+                workers.start()
+        workers.wait()
     except BaseException:
         with HeldInterrupts():
-            crew.interrupt()
-            crew.wait()
+            workers.interrupt()
+            workers.wait()
         raise
-    if crew.errors:
-        raise crew.errors[min(crew.errors)]
-    return crew.results
+    if workers.errors:
+        raise workers.errors[min(workers.errors)]
+    return workers.results
 
 
-class _Crew:
+class _Workers:
     def __init__(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> None:
         self.results: list[Any] = [None] * len(jobs)
         self.errors: dict[int, BaseException] = {}
@@ -64,7 +64,7 @@ class _Crew:
 
     def wait(self) -> None:
         for finished in self._finished:
-            while not finished.wait(_SPELL):
+            while not finished.wait(_WAIT_SECONDS):
                 pass
 
     def interrupt(self) -> None:

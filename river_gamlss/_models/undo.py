@@ -12,7 +12,7 @@ from river import compose
 from .._base import Component, HeldInterrupts
 from .._base.component import learns
 from .._base.read_only import leaves
-from .pipelines import is_picker
+from .pipelines import is_selector
 from .streaming import StreamingRegressor
 
 
@@ -29,7 +29,7 @@ def undo_for(model: Any, *, is_last_call: bool = False) -> Callable[[], None]:
     This package's models undo a call that they refuse, so for the last call they need no copy.
     """
     kind = type(model)
-    if is_picker(model) or (is_last_call and issubclass(kind, Component)):
+    if is_selector(model) or (is_last_call and issubclass(kind, Component)):
         return lambda: None
     if hasattr(kind, "_undo"):
         return model._undo()

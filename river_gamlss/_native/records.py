@@ -117,7 +117,7 @@ def several(record: type[Record], *, saved: bool = False) -> Any:
 class Record:
     """Named numbers and arrays. Rows of arrays are `stride` apart, and zero beyond `width`."""
 
-    # A fleet has dozens of records for each of its thousands of models, so they are kept lean.
+    # A model has dozens of records, and there may be thousands of models.
     __slots__ = ("_layout", "_members", "_memory", "_skip", "_words", "address")
 
     fields: ClassVar[dict[str, Field]]

@@ -18,7 +18,7 @@ from .._names import is_ours, reduce_by_name
 
 if TYPE_CHECKING:
     from ._plan import Plan
-    from ._walk import Walk
+    from ._replay import Replay
 
 __all__ = ["BacktestResult", "backtest"]
 
@@ -139,20 +139,22 @@ def backtest(
         "column of weights": weights_column,
         "censored column": censored_column,
     }
-    last, features = pipelines.peeled(template, _features(list(frame.columns), roles, keys))
+    last, features = pipelines.without_selectors(
+        template, _features(list(frame.columns), roles, keys)
+    )
     plan = Plan(
         target=target,
         keys=keys,
         weights=weights_column,
         censored=censored_column,
         features=features,
-        is_peeled=last is not template,
+        skips_selectors=last is not template,
         # A user's subclass may have its own `learn_one`.
         is_compiled=is_ours(type(last)) and hasattr(last, "_predict_then_learn"),
         needs_cells_as_given=not (is_ours(type(last)) and isinstance(last, StreamingRegressor)),
         lead=max(int(delay or 0) - 1, 0),
         warmup=int(warmup),
-        levels=_levels(quantiles),
+        levels=_arguments.quantile_levels(quantiles),
         is_partitioned=is_partitioned,
     )
     for name in plan.by:
@@ -207,10 +209,10 @@ def _features(
 
 def _run_in_memory(
     client: Any, plan: Plan, frame: Any, labels: tuple[Any, Any], model: Any, progress: bool | None
-) -> tuple[Any, Any, list[Walk]]:
+) -> tuple[Any, Any, list[Replay]]:
     from ._progress import progress_bar
+    from ._replay import replay_groups
     from ._rows import read_rows
-    from ._walk import walk_groups
 
     places = np.arange(len(frame))
     groups = plan.keys.split(frame) if plan.keys else {None: places}
@@ -221,36 +223,30 @@ def _run_in_memory(
         if client is None:
             threads = model.n_threads if plan.keys else 1
             model_of = model._model_to_teach if plan.keys else lambda _: model
-            sheet, walks = walk_groups(
+            results, replays = replay_groups(
                 plan, rows, groups, model_of, n_threads=threads, advance=advance
             )
         else:
             from ._cluster import spread_groups
 
-            sheet, walks = spread_groups(client, plan, rows, groups, model, advance)
+            results, replays = spread_groups(client, plan, rows, groups, model, advance)
     firsts = [int(positions[0]) for positions in groups.values()] if plan.keys else []
-    return sheet.beside(frame), frame[firsts] if firsts else frame.head(0), walks
+    return results.beside(frame), frame[firsts] if firsts else frame.head(0), replays
 
 
-def _result(plan: Plan, model: Any, forecasts: Any, keys: Any, walks: list[Walk]) -> BacktestResult:
-    from ._sheet import keyed
+def _result(
+    plan: Plan, model: Any, forecasts: Any, keys: Any, replays: list[Replay]
+) -> BacktestResult:
+    from ._results import keyed
 
-    scores = plan.scores([walk.tally.totals for walk in walks])
+    scores = plan.scores([replay.totals.sums for replay in replays])
     if plan.keys:
-        model._restore({**model._learned(), **{walk.tally.key: walk.model for walk in walks}})
+        model._restore(
+            {**model._learned(), **{replay.totals.key: replay.model for replay in replays}}
+        )
     else:
-        model = walks[0].model
+        model = replays[0].model
     return BacktestResult(forecasts, keyed(plan, keys, scores), model)
-
-
-def _levels(quantiles: Any) -> tuple[float, ...]:
-    if isinstance(quantiles, str) or not isinstance(quantiles, Iterable):
-        raise TypeError(f"quantiles must be a list of levels, like [0.1, 0.9], not {quantiles!r}.")
-    levels = list(quantiles)
-    for level in levels:
-        _arguments.number("Each of quantiles", level, 0, 1, ends="()")
-    # Rounding keeps the noise of a computed level, such as 0.1 + 0.2, out of its column's name.
-    return tuple(sorted({float(f"{float(level):.15g}") for level in levels}))
 
 
 def _check_client(client: Any) -> None:

@@ -15,11 +15,11 @@ import numpy as np
 from distributed import as_completed
 
 from ._plan import Columns, Plan
+from ._replay import BATCHES_PER_THREAD, Replay, batches, replay_groups
+from ._results import ResultColumns
 from ._rows import Rows
-from ._sheet import Sheet
-from ._walk import BUNDLES_PER_THREAD, Walk, bundles, walk_groups
 
-__all__ = ["cancelling", "parcel_for", "spread_groups", "task_count", "walk_parcel"]
+__all__ = ["cancelling", "payload_for", "replay_payload", "spread_groups", "task_count"]
 
 # Dask warns of a task that carries more than 10 MB.
 _CELLS_PER_TASK = 500_000
@@ -32,24 +32,24 @@ def spread_groups(
     groups: dict[Any, np.ndarray],
     model: Any,
     advance: Callable[[int], None],
-) -> tuple[Sheet, list[Walk]]:
+) -> tuple[ResultColumns, list[Replay]]:
     """Send each task its groups' rows."""
     size = min(len(rows) / task_count(client), _CELLS_PER_TASK / (len(plan.features) + 2))
-    sheet, positions_of = Sheet(plan, len(rows)), {}
-    walks: dict[Any, Walk] = {}
+    results, positions_of = ResultColumns(plan, len(rows)), {}
+    replays: dict[Any, Replay] = {}
     with cancelling(client) as submit:
-        for bundle in bundles(groups, size):
-            positions = np.concatenate(list(bundle.values()))
-            lengths = {key: len(own) for key, own in bundle.items()}
+        for batch in batches(groups, size):
+            positions = np.concatenate(list(batch.values()))
+            lengths = {key: len(own) for key, own in batch.items()}
             # As bytes, since Dask looks for its own keys and tasks inside other arguments.
             work = cloudpickle.dumps((rows[positions], lengths))
-            positions_of[submit(_walk_rows, parcel_for(plan, model, bundle), work)] = positions
+            positions_of[submit(_replay_rows, payload_for(plan, model, batch), work)] = positions
         for future in as_completed(list(positions_of), loop=client.loop):
             columns, pickled = future.result()
-            sheet.write(positions_of[future], columns)
-            walks.update((walk.tally.key, walk) for walk in cloudpickle.loads(pickled))
+            results.write(positions_of[future], columns)
+            replays.update((replay.totals.key, replay) for replay in cloudpickle.loads(pickled))
             advance(len(positions_of[future]))
-    return sheet, [walks[key] for key in groups]
+    return results, [replays[key] for key in groups]
 
 
 @contextlib.contextmanager
@@ -69,10 +69,10 @@ def cancelling(client: Any) -> Iterator[Callable[..., Any]]:
 
 
 def task_count(client: Any) -> int:
-    return BUNDLES_PER_THREAD * max(sum(client.nthreads().values()), 1)
+    return BATCHES_PER_THREAD * max(sum(client.nthreads().values()), 1)
 
 
-def parcel_for(plan: Plan, model: Any, keys: Iterable[Any]) -> bytes:
+def payload_for(plan: Plan, model: Any, keys: Iterable[Any]) -> bytes:
     """What a task needs for these groups: the plan, the model to clone and the models they have."""
     if plan.keys is None:
         return cloudpickle.dumps((plan, None, {None: model}))
@@ -83,17 +83,19 @@ def parcel_for(plan: Plan, model: Any, keys: Iterable[Any]) -> bytes:
 # The rest runs on the workers.
 
 
-def walk_parcel(parcel: bytes, rows: Rows, groups: dict[Any, np.ndarray]) -> tuple[Sheet, bytes]:
-    plan, template, known = cloudpickle.loads(parcel)
-    sheet, walks = walk_groups(
+def replay_payload(
+    payload: bytes, rows: Rows, groups: dict[Any, np.ndarray]
+) -> tuple[ResultColumns, bytes]:
+    plan, template, known = cloudpickle.loads(payload)
+    results, replays = replay_groups(
         plan, rows, groups, lambda key: known[key] if key in known else template.clone()
     )
-    return sheet, cloudpickle.dumps(walks)
+    return results, cloudpickle.dumps(replays)
 
 
-def _walk_rows(parcel: bytes, work: bytes) -> tuple[Columns, bytes]:
+def _replay_rows(payload: bytes, work: bytes) -> tuple[Columns, bytes]:
     rows, lengths = cloudpickle.loads(work)
     ends = itertools.pairwise(itertools.accumulate(lengths.values(), initial=0))
     groups = {key: np.arange(*pair) for key, pair in zip(lengths, ends, strict=True)}
-    sheet, walks = walk_parcel(parcel, rows, groups)
-    return sheet.columns, walks
+    results, replays = replay_payload(payload, rows, groups)
+    return results.columns, replays

@@ -15,12 +15,12 @@ import pandas as pd
 from dask.core import get_dependencies
 from distributed import as_completed
 
-from ._cluster import cancelling, parcel_for, task_count, walk_parcel
+from ._cluster import cancelling, payload_for, replay_payload, task_count
 from ._plan import PARTITION, Plan
 from ._progress import progress_bar
+from ._replay import Replay, record
+from ._results import ResultColumns
 from ._rows import read_rows
-from ._sheet import Sheet
-from ._walk import Walk, record
 
 __all__ = ["run_partitioned"]
 
@@ -35,37 +35,37 @@ _SETTINGS = {
 
 def run_partitioned(
     client: Any, plan: Plan, frame: Any, model: Any, progress: bool | None
-) -> tuple[Any, Any, list[Walk]]:
-    """For a Dask frame: the forecasts as one too, the groups' keys, and their finished walks."""
+) -> tuple[Any, Any, list[Replay]]:
+    """For a Dask frame: the forecasts as one too, the groups' keys, and their finished replays."""
     empty = dd.utils.make_meta(frame)
     with client.as_current(), dask.config.set(_SETTINGS), cancelling(client) as submit:
         # Until it is optimised, a frame's partitions and divisions are only a first draft.
         frame = frame.optimize()
         run = _shuffled if plan.keys else _chained
-        parts, names, walks = run(client, submit, plan, frame, model, progress)
-        sheet = Sheet(plan, 0)
-        sheet.write([], {name: np.empty(0) for name in names})
-        meta = sheet.beside(nw.from_native(empty))
+        parts, names, replays = run(client, submit, plan, frame, model, progress)
+        results = ResultColumns(plan, 0)
+        results.write([], {name: np.empty(0) for name in names})
+        meta = results.beside(nw.from_native(empty))
         if plan.keys:
             parts = _sent_back(parts, meta, frame.npartitions)
         forecasts = dd.from_delayed(parts, meta, divisions=frame.divisions, verify_meta=False)
         forecasts = client.persist(forecasts.map_partitions(_conformed, meta.columns, meta=meta))
-    rows = [plan.keys.parts(walk.tally.key) for walk in walks] if plan.keys else []
+    rows = [plan.keys.parts(replay.totals.key) for replay in replays] if plan.keys else []
     # Dask may not know a column's categories.
     types = {name: empty.dtypes[name] for name in plan.by}
     types = {name: "category" if t == "category" else t for name, t in types.items()}
-    return forecasts, nw.from_native(pd.DataFrame(rows, columns=plan.by).astype(types)), walks
+    return forecasts, nw.from_native(pd.DataFrame(rows, columns=plan.by).astype(types)), replays
 
 
 def _chained(
     client: Any, submit: Any, plan: Plan, frame: Any, model: Any, progress: bool | None
-) -> tuple[list[Any], set[str], list[Walk]]:
+) -> tuple[list[Any], set[str], list[Replay]]:
     """One series: the model passes from partition to partition."""
-    state, parts, names = cloudpickle.dumps(Walk(plan, None, model)), [], set()
+    state, parts, names = cloudpickle.dumps(Replay(plan, None, model)), [], set()
     with progress_bar(progress, frame.npartitions, "partition") as advance:
         for number, partition in enumerate(_loaded(client, frame)):
             is_last = number == frame.npartitions - 1
-            step = submit(_walk_on, state, partition, number, is_last)
+            step = submit(_replay_partition, state, partition, number, is_last)
             parts.append(submit(operator.getitem, step, 0))
             present, state = submit(operator.getitem, step, 1).result()
             names.update(present)
@@ -104,7 +104,7 @@ def _share_work(frame: Any) -> bool:
 
 def _shuffled(
     client: Any, submit: Any, plan: Plan, frame: Any, model: Any, progress: bool | None
-) -> tuple[list[Any], set[str], list[Walk]]:
+) -> tuple[list[Any], set[str], list[Replay]]:
     """Many series: Dask brings each one's rows together in one of many buckets."""
     numbered = enumerate(frame.to_delayed(optimize_graph=False))
     tagged = dd.from_delayed(
@@ -117,26 +117,28 @@ def _shuffled(
     shuffled = tagged.shuffle(plan.by, npartitions=count, shuffle_method="tasks")
     buckets = client.compute(shuffled.to_delayed())
     pickled_plan = cloudpickle.dumps(plan)
-    censuses = client.gather([submit(_census, pickled_plan, bucket) for bucket in buckets])
-    census = {key: entry for found in censuses for key, entry in found.items()}
-    order = sorted(census, key=census.__getitem__)
+    sizes_by_bucket = client.gather(
+        [submit(_group_sizes, pickled_plan, bucket) for bucket in buckets]
+    )
+    sizes = {key: entry for found in sizes_by_bucket for key, entry in found.items()}
+    order = sorted(sizes, key=sizes.__getitem__)
     model._require_room(order)
 
     parts, rows_of, names = [], {}, set()
-    walks: dict[Any, Walk] = {}
-    for found in censuses:
+    replays: dict[Any, Replay] = {}
+    for found in sizes_by_bucket:
         # Nothing keeps a bucket's future, so that Dask lets go of its rows once they are used.
-        parcel = parcel_for(plan, model, found)
-        step = client.submit(_walk_bucket, pickled_plan, parcel, buckets.pop(0), pure=False)
+        payload = payload_for(plan, model, found)
+        step = client.submit(_replay_bucket, pickled_plan, payload, buckets.pop(0), pure=False)
         parts.append(submit(operator.getitem, step, 0))
         rows_of[submit(operator.getitem, step, 1)] = sum(rows for _, rows in found.values())
     with progress_bar(progress, sum(rows_of.values())) as advance:
         for future in as_completed(list(rows_of), loop=client.loop):
             present, pickled = future.result()
             names.update(present)
-            walks.update((walk.tally.key, walk) for walk in cloudpickle.loads(pickled))
+            replays.update((replay.totals.key, replay) for replay in cloudpickle.loads(pickled))
             advance(rows_of[future])
-    return parts, names, [walks[key] for key in order]
+    return parts, names, [replays[key] for key in order]
 
 
 def _sent_back(parts: list[Any], meta: Any, count: int) -> list[Any]:
@@ -152,12 +154,15 @@ def _sent_back(parts: list[Any], meta: Any, count: int) -> list[Any]:
 # The rest runs on the workers.
 
 
-def _walk_on(state: bytes, partition: Any, number: int, is_last: bool) -> tuple[Any, Any]:
-    walk, frame = cloudpickle.loads(state), nw.from_native(partition)
-    sheet, places = Sheet(walk.plan, len(frame)), number * PARTITION + np.arange(len(frame))
-    stretches = walk.through(read_rows(walk.plan, frame, places), is_last=is_last)
-    record(walk.plan, stretches, np.arange(len(frame)), sheet)
-    return sheet.beside(frame), (list(sheet.columns), cloudpickle.dumps(walk))
+def _replay_partition(state: bytes, partition: Any, number: int, is_last: bool) -> tuple[Any, Any]:
+    replay, frame = cloudpickle.loads(state), nw.from_native(partition)
+    results, places = (
+        ResultColumns(replay.plan, len(frame)),
+        number * PARTITION + np.arange(len(frame)),
+    )
+    segments = replay.through(read_rows(replay.plan, frame, places), is_last=is_last)
+    record(replay.plan, segments, np.arange(len(frame)), results)
+    return results.beside(frame), (list(results.columns), cloudpickle.dumps(replay))
 
 
 def _tagged(partition: Any, number: int) -> Any:
@@ -174,7 +179,7 @@ def _split(plan: Plan, frame: Any, places: np.ndarray) -> dict[Any, np.ndarray]:
     return plan.keys.split(frame, lambda row: plan.name_row(places[row]))
 
 
-def _census(pickled_plan: bytes, bucket: Any) -> dict[Any, tuple[int, int]]:
+def _group_sizes(pickled_plan: bytes, bucket: Any) -> dict[Any, tuple[int, int]]:
     """Each group's first place and number of rows."""
     plan = cloudpickle.loads(pickled_plan)
     frame, places = _untagged(bucket[[*plan.by, _PLACE]])
@@ -182,11 +187,13 @@ def _census(pickled_plan: bytes, bucket: Any) -> dict[Any, tuple[int, int]]:
     return {key: (int(places[rows[0]]), len(rows)) for key, rows in groups.items()}
 
 
-def _walk_bucket(pickled_plan: bytes, parcel: bytes, bucket: Any) -> tuple[Any, Any]:
+def _replay_bucket(pickled_plan: bytes, payload: bytes, bucket: Any) -> tuple[Any, Any]:
     frame, places = _untagged(bucket)
     plan = cloudpickle.loads(pickled_plan)
-    sheet, walks = walk_parcel(parcel, read_rows(plan, frame, places), _split(plan, frame, places))
-    return _addressed(sheet.beside(frame), places), (list(sheet.columns), walks)
+    results, replays = replay_payload(
+        payload, read_rows(plan, frame, places), _split(plan, frame, places)
+    )
+    return _addressed(results.beside(frame), places), (list(results.columns), replays)
 
 
 def _addressed(forecasts: Any, places: np.ndarray) -> Any:

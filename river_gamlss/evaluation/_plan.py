@@ -13,14 +13,14 @@ import numpy as np
 from .._models.groups import Keys
 from ..distributions._machinery.family import NAMES
 
-__all__ = ["PARTITION", "VERDICTS", "Columns", "Plan"]
+__all__ = ["PARTITION", "ROW_SCORES", "Columns", "Plan"]
 
 Columns = dict[str, np.ndarray]
 
 # The place of a row in a Dask frame is its partition's number times this, plus its position there.
 PARTITION = 1 << 40
-# The columns that judge a forecast, and are empty during the warm-up and without a target.
-VERDICTS = ("pit", "crps", "log_score")
+# The columns that score a forecast, and are empty during the warm-up and without a target.
+ROW_SCORES = ("pit", "crps", "log_score")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Plan:
     censored: Hashable | None
     features: list[Hashable]
     # Whether the model's first steps only picked the features, so that they can be left out.
-    is_peeled: bool
+    skips_selectors: bool
     is_compiled: bool
     needs_cells_as_given: bool
     # How many rows before the one being forecast are still unlearned.
@@ -69,7 +69,7 @@ class Plan:
 
     def column_names(self, present: Iterable[str] = NAMES) -> list[str]:
         parameters = [name for name in NAMES if name in present]
-        return ["observed", "point", *parameters, *self.quantiles, *VERDICTS]
+        return ["observed", "point", *parameters, *self.quantiles, *ROW_SCORES]
 
     @property
     def score_names(self) -> list[str]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _arguments
-from ._backtest import BacktestResult, _check_client, _levels
+from ._backtest import BacktestResult, _check_client
 
 if TYPE_CHECKING:
     from .._forecaster.forecaster import Forecaster
@@ -89,7 +89,9 @@ def rolling_origin(
     stride = forecaster.horizon if stride is None else stride
     for name, value in {"windows": windows, "stride": stride, "pools": pools}.items():
         _arguments.integer(name, 1 if name == "pools" and value is None else value, 1)
-    plan = Windows(target, by, time, int(windows), int(stride), _levels(quantiles))
+    plan = Windows(
+        target, by, time, int(windows), int(stride), _arguments.quantile_levels(quantiles)
+    )
     dask = sys.modules.get("dask.dataframe")
     is_partitioned = dask is not None and isinstance(frame, dask.DataFrame)
     if client is not None or is_partitioned:

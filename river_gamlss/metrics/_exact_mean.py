@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from .._features.inputs import weight_value
+
 __all__ = ["ExactMean"]
 
 # Every finite float is a whole multiple of 2 ** -1074.
@@ -25,14 +27,14 @@ class ExactMean:
 
     def add(self, value: float, w: float) -> None:
         if w != 1.0:
-            self._count(value, _checked_weight(w), 1)
+            self._count(value, weight_value(w), 1)
             return
         self._pending.append(value)
         if len(self._pending) >= _BATCH:
             self._count_pending()
 
     def remove(self, value: float, w: float) -> None:
-        self._count(value, _checked_weight(w), -1)
+        self._count(value, weight_value(w), -1)
 
     def sums(self) -> dict[str, int]:
         """The whole state, brought up to date."""
@@ -71,12 +73,3 @@ class ExactMean:
 def _whole(value: float) -> int:
     numerator, denominator = value.as_integer_ratio()
     return numerator << (_BITS + 1 - denominator.bit_length())
-
-
-def _checked_weight(w: float) -> float:
-    try:
-        if 0 <= w < math.inf:
-            return float(w)
-    except TypeError:
-        pass
-    raise ValueError(f"A weight must be a finite number of at least 0, not {w!r}.")

@@ -13,7 +13,7 @@ import numpy as np
 from river.metrics.base import Metrics, RegressionMetric
 
 from .._base import Component
-from .._features import censoring
+from .._features import censoring, inputs
 from ._exact_mean import ExactMean
 from ._several import Several, cannot_score_censored
 
@@ -338,9 +338,10 @@ def _bare_distribution(y_pred: Any, metric: str) -> Any:
 
 
 def _target(y: Any) -> float:
-    if not isinstance(y, numbers.Number | np.bool_):
+    number = None if y is None else inputs.to_float(y)
+    if number is None:
         raise TypeError(f"y_true must be one number, and come before the forecast; got {y!r}.")
-    return float(y)  # type: ignore[arg-type]
+    return number
 
 
 def _single(score: Any) -> float:

@@ -6,12 +6,12 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from fleet_frames import fleet, pairs, river_loop, small_model
 from river import base, compose, evaluate, linear_model, metrics, preprocessing
 from scipy import stats
+from site_frames import pairs, river_loop, sites, small_model
 
 import river_gamlss as rg
-from river_gamlss.evaluation import _walk, backtest
+from river_gamlss.evaluation import _replay, backtest
 
 MODELS = {
     "compiled": small_model,
@@ -21,7 +21,7 @@ MODELS = {
 
 
 def series(rows=150):
-    return fleet(rows).assign(y=lambda frame: frame["y"] % 7).drop(columns="site")
+    return sites(rows).assign(y=lambda frame: frame["y"] % 7).drop(columns="site")
 
 
 def assert_same(table, forecasts):
@@ -33,8 +33,8 @@ def assert_same(table, forecasts):
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 @pytest.mark.parametrize("delay", [None, 0, 1, 2, 7, 150, 400])
 def test_the_forecasts_are_those_of_river_s_loop(make, delay, monkeypatch):
-    monkeypatch.setattr(_walk, "_COMPILED_WINDOW", 32)
-    monkeypatch.setattr(_walk, "_ROW_WINDOW", 32)
+    monkeypatch.setattr(_replay, "_COMPILED_WINDOW", 32)
+    monkeypatch.setattr(_replay, "_ROW_WINDOW", 32)
     frame, by_hand = series(), make()
     result = backtest(make(), frame, target="y", delay=delay)
     assert_same(result.forecasts, river_loop(by_hand, frame, delay))
@@ -44,7 +44,7 @@ def test_the_forecasts_are_those_of_river_s_loop(make, delay, monkeypatch):
 
 @pytest.mark.parametrize("delay", [None, 5])
 def test_with_splines_unknown_values_and_a_level_shift(delay, monkeypatch):
-    monkeypatch.setattr(_walk, "_COMPILED_WINDOW", 100)
+    monkeypatch.setattr(_replay, "_COMPILED_WINDOW", 100)
     frame = series(500)
     frame.loc[::9, "b"] = np.nan
     frame.loc[250:, "y"] += 1000
@@ -85,7 +85,7 @@ def test_the_columns_against_scipy():
 
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 def test_delay_and_warmup_count_a_group_s_own_rows(make):
-    frame = fleet().set_axis(np.arange(450)[::-1] // 2)
+    frame = sites().set_axis(np.arange(450)[::-1] // 2)
     result = backtest(make(), frame, target="y", by="site", delay=3, warmup=60)
     assert result.forecasts.index.equals(frame.index)
     assert result.forecasts["site"].equals(frame["site"])
@@ -100,7 +100,7 @@ def test_delay_and_warmup_count_a_group_s_own_rows(make):
 
 
 def test_threads_change_nothing():
-    frame = fleet(12_000)
+    frame = sites(12_000)
     one, two = (
         backtest(rg.PerGroup(small_model(), "site", n_threads=n), frame, target="y") for n in (1, 2)
     )
@@ -110,7 +110,7 @@ def test_threads_change_nothing():
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.table])
 @pytest.mark.parametrize("by", [None, ["site", "half"]])
 def test_the_result_is_of_the_caller_s_kind(convert, by):
-    frame = fleet(200).assign(half=lambda frame: frame.index % 2) if by else series()
+    frame = sites(200).assign(half=lambda frame: frame.index % 2) if by else series()
     expected = backtest(small_model(), frame, target="y", by=by, warmup=5)
     result = backtest(small_model(), convert(frame), target="y", by=by, warmup=5)
     assert type(result.forecasts) is type(result.scores) is type(convert(frame))
@@ -124,7 +124,7 @@ def test_the_result_is_of_the_caller_s_kind(convert, by):
 
 @pytest.mark.parametrize("by", [None, "site"])
 def test_the_model_is_not_changed_and_its_copy_carries_on(by):
-    frame = fleet(300) if by else series(300)
+    frame = sites(300) if by else series(300)
     whole = backtest(small_model(), frame, target="y", by=by)
     first = backtest(small_model(), frame[:170], target="y", by=by)
     before = pickle.dumps(first.model)
@@ -134,7 +134,7 @@ def test_the_model_is_not_changed_and_its_copy_carries_on(by):
 
 
 def test_groups_that_the_frame_lacks_are_kept():
-    frame = fleet(100)
+    frame = sites(100)
     first = backtest(small_model(), frame, target="y", by="site")
     second = backtest(first.model, frame[frame["site"] == "east"], target="y", by="site")
     assert list(second.model.groups) == list(first.model.groups)
@@ -144,7 +144,7 @@ def test_groups_that_the_frame_lacks_are_kept():
 @pytest.mark.parametrize("convert", [lambda frame: frame, pl.from_pandas])
 @pytest.mark.parametrize("by", [None, "site"])
 def test_no_rows_and_no_features(convert, by):
-    frame = fleet(60)[["site", "y"] if by else ["y"]]
+    frame = sites(60)[["site", "y"] if by else ["y"]]
     empty = backtest(small_model(), convert(frame[:0]), target="y", by=by)
     assert (len(empty.forecasts), list(empty.scores["rows"])) == (0, [] if by else [0])
     by_hand = rg.PerGroup(small_model(), by) if by else small_model()
@@ -193,7 +193,7 @@ def test_the_pit_of_counts_is_uniform_and_repeatable(monkeypatch):
     poisson = stats.poisson(table["mu"])
     assert table["pit"].between(poisson.cdf(table.observed - 1), poisson.cdf(table.observed)).all()
     assert stats.kstest(table["pit"], "uniform").pvalue > 0.01
-    monkeypatch.setattr(_walk, "_COMPILED_WINDOW", 700)
+    monkeypatch.setattr(_replay, "_COMPILED_WINDOW", 700)
     assert backtest(model, frame, target="y", warmup=100).forecasts.dropna().equals(table)
 
 
@@ -204,8 +204,8 @@ def test_the_pit_of_counts_is_uniform_and_repeatable(monkeypatch):
     [("y", np.inf, ValueError), ("y", "high", TypeError), ("a", "text", TypeError)],
 )
 def test_a_bad_row_is_named(name, delay, column, value, error, monkeypatch):
-    monkeypatch.setattr(_walk, "_COMPILED_WINDOW", 32)
-    frame = fleet(200).astype({column: object})
+    monkeypatch.setattr(_replay, "_COMPILED_WINDOW", 32)
+    frame = sites(200).astype({column: object})
     row = frame.index[frame["site"] == "north"][62]
     frame.loc[row, column] = value
     with pytest.raises(error, match=f"In group site='north', row {row}: "):
@@ -237,7 +237,7 @@ def test_bad_arguments(arguments, error, message):
 
 
 def test_the_progress_bar(capsys, monkeypatch):
-    backtest(small_model(), fleet(90), target="y", by="site", progress=True)
+    backtest(small_model(), sites(90), target="y", by="site", progress=True)
     assert "90/90" in capsys.readouterr().err
     backtest(small_model(), series(), target="y")
     assert not capsys.readouterr().err

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from fleet_frames import fleet, small_model
 from river import compose
+from site_frames import sites, small_model
 
 from river_gamlss.evaluation import backtest
 
@@ -18,7 +18,7 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     # The workers then find the engine compiled.
-    backtest(small_model(), fleet(30), target="y", by="site")
+    backtest(small_model(), sites(30), target="y", by="site")
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -34,7 +34,7 @@ def client(tmp_path_factory):
 
 
 def many_sites(rows=600):
-    frame = fleet(rows).assign(unit=np.arange(rows) % 4)
+    frame = sites(rows).assign(unit=np.arange(rows) % 4)
     return frame.set_axis(pd.date_range("2024-01-01", periods=rows, freq="h", name="time"))
 
 
@@ -103,9 +103,9 @@ def test_a_dask_frame_is_never_in_one_piece(client, by, delay, monkeypatch):
 
 
 @pytest.mark.parametrize("is_lazy", [False, True])
-def test_a_fleet_carries_on(client, is_lazy):
+def test_groups_carry_on(client, is_lazy):
     lazy, frame = partitioned(many_sites(200), 1)
-    model = backtest(small_model(), fleet(100, seed=1), target="y", by="site").model
+    model = backtest(small_model(), sites(100, seed=1), target="y", by="site").model
     before = pickle.dumps(model)
     result = backtest(model, lazy if is_lazy else frame, target="y", client=client)
     assert_identical(client, result, backtest(model, frame, target="y"))

@@ -8,8 +8,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from fleet_frames import LEVELS, fleet, pairs, small_model
 from river import checks, compose, linear_model, preprocessing
+from site_frames import LEVELS, pairs, sites, small_model
 
 import river_gamlss as rg
 
@@ -34,7 +34,7 @@ def trained(template, frame):
 
 
 def test_each_group_is_the_model_of_its_rows_alone():
-    frame = fleet()
+    frame = sites()
     model = trained(small_model(), frame)
     assert list(model.groups) == list(frame["site"].unique())
     for site, rows in frame.groupby("site"):
@@ -47,7 +47,7 @@ def test_each_group_is_the_model_of_its_rows_alone():
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 def test_batches_give_what_rows_give(kind, make):
-    frame = fleet().set_axis(range(1000, 550, -1))
+    frame = sites().set_axis(range(1000, 550, -1))
     X, weights = frame.drop(columns="y"), np.random.default_rng(1).uniform(0, 2, len(frame))
     by_row, by_batch = rg.PerGroup(make(), "site"), rg.PerGroup(make(), "site")
     for (x, y), w in zip(pairs(frame), weights, strict=True):
@@ -67,7 +67,7 @@ def test_batches_give_what_rows_give(kind, make):
 
 
 def test_long_groups_run_on_threads_with_the_same_result(monkeypatch):
-    frame, threads = fleet(20_000), set()
+    frame, threads = sites(20_000), set()
     learn_many = rg.GAMLSSRegressor.learn_many
 
     def watched(self, *arguments):
@@ -85,7 +85,7 @@ def test_long_groups_run_on_threads_with_the_same_result(monkeypatch):
 
 
 def test_joint_is_passed_on():
-    frame, model = fleet(), rg.PerGroup(compose.Discard("b") | small_model(), "site")
+    frame, model = sites(), rg.PerGroup(compose.Discard("b") | small_model(), "site")
     model.learn_many(frame.drop(columns="y"), frame["y"], joint=True)
     rows, alone = frame[frame["site"] == "east"], small_model()
     alone.learn_many(rows[["a"]], rows["y"], joint=True)
@@ -95,7 +95,7 @@ def test_joint_is_passed_on():
 
 
 def test_a_river_regressor_gets_its_mini_batches():
-    frame, model = fleet(), rg.PerGroup(linear_model.LinearRegression(), "site")
+    frame, model = sites(), rg.PerGroup(linear_model.LinearRegression(), "site")
     model.learn_many(frame.drop(columns="y"), frame["y"])
     rows, alone = frame[frame["site"] == "east"], linear_model.LinearRegression()
     alone.learn_many(rows[["a", "b"]], rows["y"])
@@ -106,7 +106,7 @@ def test_a_river_regressor_gets_its_mini_batches():
 
 def test_ensembles_as_the_groups_models():
     members = [small_model(), small_model(forget=0.1)]
-    model, frame = rg.PerGroup(rg.ensemble.CRPSEnsemble(members), "site"), fleet(200)
+    model, frame = rg.PerGroup(rg.ensemble.CRPSEnsemble(members), "site"), sites(200)
     X = frame.drop(columns="y")
     model.learn_many(X, frame["y"])
     with pytest.raises(ValueError, match="row 199"):
@@ -128,14 +128,14 @@ def test_keys_of_several_columns_and_no_other_feature():
 
 
 def test_columns_named_by_numbers():
-    frame = fleet()
+    frame = sites()
     model = rg.PerGroup(compose.Discard(1) | small_model(), by=0)
     model.learn_many(frame[["a", "b", "site"]].set_axis([2, 1, 0], axis=1), frame["y"])
     assert model.groups["north"][1].coefficients["mu"] == {2: pytest.approx(2, abs=0.2)}
 
 
 def test_an_unseen_key_gets_a_new_model_s_forecast_and_no_group():
-    model = trained(small_model(), fleet(60))
+    model = trained(small_model(), sites(60))
     x = {"a": 1.0, "b": 0.0, "site": "west"}
     assert model.predict_dist_one(x).params == small_model().predict_dist_one({}).params
     assert np.isfinite(model.predict_dist_many(pd.DataFrame([x] * 200)).interval(0.9)).all()
@@ -148,7 +148,7 @@ def test_an_unseen_key_gets_a_new_model_s_forecast_and_no_group():
     ("column", "value", "error"), [("y", np.nan, ValueError), ("y", "high", TypeError)]
 )
 def test_a_refused_batch_changes_nothing(make, site, column, value, error):
-    model, frame = trained(make(), fleet(60)), fleet(seed=1).astype({column: object})
+    model, frame = trained(make(), sites(60)), sites(seed=1).astype({column: object})
     before = answers(model)
     frame.loc[0, "site"] = "west"
     row = frame.index[frame["site"] == site][-1]
@@ -161,7 +161,7 @@ def test_a_refused_batch_changes_nothing(make, site, column, value, error):
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 @pytest.mark.parametrize("site", ["north", "west"])
 def test_a_refused_row_changes_nothing(make, site):
-    model = trained(make(), fleet(60))
+    model = trained(make(), sites(60))
     before = answers(model)
     with pytest.raises(ValueError, match=f"In group site='{site}': Cannot learn the target"):
         model.learn_one({"a": 9.0, "b": 9.0, "site": site}, np.nan)
@@ -169,15 +169,15 @@ def test_a_refused_row_changes_nothing(make, site):
 
 
 def test_a_bad_feature_in_a_forecast_names_its_group_and_row():
-    X = fleet().drop(columns="y")
+    X = sites().drop(columns="y")
     row = X.index[X["site"] == "north"][7]
     X.loc[row, "a"] = np.inf
     with pytest.raises(ValueError, match=f"site='north', row {row}: Feature 'a'"):
-        trained(small_model(), fleet(60)).predict_many(X)
+        trained(small_model(), sites(60)).predict_many(X)
 
 
 def test_the_limit_on_groups():
-    model, frame = rg.PerGroup(small_model(), "site", max_groups=2), fleet()
+    model, frame = rg.PerGroup(small_model(), "site", max_groups=2), sites()
     with pytest.raises(ValueError, match="max_groups=2 allows: there would be 3"):
         model.learn_many(frame.drop(columns="y"), frame["y"])
     assert not model.groups
@@ -224,15 +224,15 @@ def test_bad_arguments(arguments):
 
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 def test_copies_resume_exactly(make, tmp_path):
-    model = trained(make(), fleet(90))
-    rg.save(model, tmp_path / "fleet.rg")
+    model = trained(make(), sites(90))
+    rg.save(model, tmp_path / "sites.rg")
     copies = [
-        rg.load(tmp_path / "fleet.rg"),
+        rg.load(tmp_path / "sites.rg"),
         pickle.loads(pickle.dumps(model)),
         copy.deepcopy(model),
         model.clone(include_attributes=True),
     ]
-    more = fleet(60, seed=1)
+    more = sites(60, seed=1)
     for each in (model, *copies):
         each.learn_many(more.drop(columns="y"), more["y"])
     assert all(answers(each) == answers(model) for each in copies)
@@ -254,4 +254,4 @@ MODEL = rg.PerGroup(small_model(), "site")
 def test_river_s_checks(check):
     # River's own data set has no column to group by.
     takes_data = "dataset" in getattr(check, "keywords", {})
-    check(MODEL.clone(), **({"dataset": iter(pairs(fleet(100)))} if takes_data else {}))
+    check(MODEL.clone(), **({"dataset": iter(pairs(sites(100)))} if takes_data else {}))

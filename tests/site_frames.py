@@ -1,4 +1,4 @@
-"""A small fleet of series, and River's own loop to hold results against."""
+"""A few series, and River's own loop to hold results against."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import river_gamlss as rg
 LEVELS = {"north": 0.0, "south": 50.0, "east": -20.0}
 
 
-def fleet(rows=450, seed=0):
+def sites(rows=450, seed=0):
     """Interleaved sites of unequal length, each with its own level."""
     random = np.random.default_rng(seed)
     frame = pd.DataFrame(random.normal(size=(rows, 2)), columns=["a", "b"])

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from fleet_frames import fleet, small_model
 from river import compose
 from scipy import stats
+from site_frames import sites, small_model
 
 import river_gamlss as rg
 from river_gamlss import plots
@@ -25,7 +25,7 @@ def ax():
 
 @pytest.fixture(scope="module")
 def result():
-    frame = fleet(600).query("site == 'north'").drop(columns="site").rename(columns={"a": AWKWARD})
+    frame = sites(600).query("site == 'north'").drop(columns="site").rename(columns={"a": AWKWARD})
     return rg.evaluation.backtest(small_model(), frame, target="y", warmup=50)
 
 
@@ -107,7 +107,7 @@ def test_the_path_marks_the_model_s_coefficients(result, ax):
 
 
 def test_a_linear_model_s_path_and_coefficients(ax):
-    frame, model = fleet(), rg.LinearRegressor(rg.solvers.Lasso())
+    frame, model = sites(), rg.LinearRegressor(rg.solvers.Lasso())
     model.learn_many(frame[["a", "b"]], 3 * frame["a"])
     assert line(plots.path(model, ax=ax), "a").get_ydata()[-1] == pytest.approx(3, rel=0.02)
     assert plots.coefficients([model.coefficients], ax=ax).lines[-2].get_ydata() == pytest.approx(
@@ -137,14 +137,14 @@ def test_an_effect_has_a_panel_with_a_band_for_each_parameter(result):
 
 
 def test_refusals(result, ax):
-    grouped = rg.evaluation.backtest(small_model(), fleet(40), target="y", by="site", warmup=40)
+    grouped = rg.evaluation.backtest(small_model(), sites(40), target="y", by="site", warmup=40)
     for draw, error, message in [
         (lambda: plots.fan_chart(grouped), ValueError, "Select one group of \\['site'\\]"),
         (lambda: plots.fan_chart(result, x=[1]), ValueError, "one value for each"),
         (lambda: plots.fan_chart(result.forecasts[["observed", "point"]]), ValueError, "central"),
         (lambda: plots.fan_chart([1.0]), TypeError, "forecasts of a backtest"),
         (lambda: plots.worm(grouped), ValueError, "no scored rows"),
-        (lambda: plots.coverage(fleet()), ValueError, "column 'pit'"),
+        (lambda: plots.coverage(sites()), ValueError, "column 'pit'"),
         (lambda: plots.pit_histogram([0.5, 2]), ValueError, "between 0 and 1"),
         (lambda: plots.coefficients([]), ValueError, "history"),
         (lambda: plots.coefficients([{"mu": {}}], "nu"), ValueError, "one of 'mu'"),

@@ -13,50 +13,50 @@ import numpy as np
 from .._forecasts.parametric import Parametric
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
-from ._plan import VERDICTS, Columns, Plan
+from ._plan import ROW_SCORES, Columns, Plan
 from ._rows import Rows
 
-__all__ = ["Stretch", "Tally", "can_be_joined", "judge"]
+__all__ = ["Segment", "Totals", "can_be_joined", "score"]
 
 
 @dataclasses.dataclass(eq=False, slots=True)
-class Tally:
+class Totals:
     """Of one series: how many rows were forecast, and the sums that `Plan.scores` takes."""
 
     key: Any
     count: int
-    totals: np.ndarray
+    sums: np.ndarray
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """The forecasts for a series' rows from the one numbered `start`."""
 
-    tally: Tally
+    totals: Totals
     start: int
     rows: Rows
     points: np.ndarray
     dist: Predictive
 
 
-def can_be_joined(stretch: Stretch) -> bool:
-    return type(stretch.dist) is Parametric
+def can_be_joined(segment: Segment) -> bool:
+    return type(segment.dist) is Parametric
 
 
-def judge(plan: Plan, stretches: Sequence[Stretch]) -> Columns:
-    """The columns for all of their rows in turn. The scores are added to each series' tally."""
-    dist = stretches[0].dist if len(stretches) == 1 else stack([s.dist for s in stretches])
-    y, weights, sides = (_joined(stretches, name) for name in ("targets", "weights", "sides"))
-    points = np.concatenate([stretch.points for stretch in stretches])
+def score(plan: Plan, segments: Sequence[Segment]) -> Columns:
+    """The columns for all of their rows in turn. The scores are added to each series' totals."""
+    dist = segments[0].dist if len(segments) == 1 else stack([s.dist for s in segments])
+    y, weights, sides = (_joined(segments, name) for name in ("targets", "weights", "sides"))
+    points = np.concatenate([segment.points for segment in segments])
     columns = {"observed": y, "point": points, **dist.params}
     if plan.levels:
         columns.update(zip(plan.quantiles, dist.quantile(np.array(plan.levels)).T, strict=True))
 
-    lengths = np.array([len(stretch.points) for stretch in stretches])
-    shifts = np.array([stretch.start for stretch in stretches]) - (lengths.cumsum() - lengths)
+    lengths = np.array([len(segment.points) for segment in segments])
+    shifts = np.array([segment.start for segment in segments]) - (lengths.cumsum() - lengths)
     is_scored = (np.arange(len(y)) + shifts.repeat(lengths) >= plan.warmup) & ~np.isnan(y)
     with np.errstate(invalid="ignore"):
-        verdicts = _verdicts(stretches, dist, np.where(np.isnan(y), points, y), sides)
-    for name, values in zip(VERDICTS, verdicts, strict=True):
+        row_scores = _row_scores(segments, dist, np.where(np.isnan(y), points, y), sides)
+    for name, values in zip(ROW_SCORES, row_scores, strict=True):
         columns[name] = np.where(is_scored, values, math.nan)
 
     losses = _losses(plan, columns, sides)
@@ -65,17 +65,17 @@ def judge(plan: Plan, stretches: Sequence[Stretch]) -> Columns:
         with np.errstate(invalid="ignore", over="ignore"):
             losses = [weights * loss for loss in losses]
     ones = np.ones(len(y))
-    _add(stretches, lengths, is_scored, [ones, ones if weights is None else weights, *losses])
+    _add(segments, lengths, is_scored, [ones, ones if weights is None else weights, *losses])
     return columns
 
 
-def _joined(stretches: Sequence[Stretch], name: str) -> Any:
-    parts = [getattr(stretch.rows, name) for stretch in stretches]
+def _joined(segments: Sequence[Segment], name: str) -> Any:
+    parts = [getattr(segment.rows, name) for segment in segments]
     return None if parts[0] is None else np.concatenate(parts)
 
 
-def _verdicts(
-    stretches: Sequence[Stretch], dist: Predictive, y: np.ndarray, sides: np.ndarray | None
+def _row_scores(
+    segments: Sequence[Segment], dist: Predictive, y: np.ndarray, sides: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     lower, upper, crps, logs = dist._cdf_below(y), dist.cdf(y), dist.crps(y), dist.logpdf(y)
     if sides is not None:
@@ -84,18 +84,18 @@ def _verdicts(
         if (is_right := sides == "right").any():
             upper[is_right], logs[is_right] = 1.0, dist[is_right]._log_at_least(y[is_right])
         crps[is_left | is_right] = math.nan
-    return _pit(stretches, lower, upper), crps, -logs
+    return _pit(segments, lower, upper), crps, -logs
 
 
-def _pit(stretches: Sequence[Stretch], lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def _pit(segments: Sequence[Segment], lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The CDF at the outcome. Where that is a range, a uniform draw from within it."""
     is_range = lower < upper
     if not is_range.any():
         return upper
     draws = []
-    for tally, start, _, points, _ in stretches:
+    for totals, start, _, points, _ in segments:
         # A row's draw depends on its key and its number alone, and not on where it is computed.
-        parts = tally.key if isinstance(tally.key, tuple) else (tally.key,)
+        parts = totals.key if isinstance(totals.key, tuple) else (totals.key,)
         bits = np.random.PCG64(zlib.crc32(repr(list(map(str, parts))).encode())).advance(start)
         draws.append(np.random.Generator(bits).random(len(points)))
     return np.where(is_range, lower + np.concatenate(draws) * (upper - lower), upper)
@@ -124,16 +124,16 @@ def _losses(plan: Plan, columns: Columns, sides: np.ndarray | None) -> list[np.n
 
 
 def _add(
-    stretches: Sequence[Stretch], lengths: np.ndarray, is_scored: np.ndarray, terms: list[Any]
+    segments: Sequence[Segment], lengths: np.ndarray, is_scored: np.ndarray, terms: list[Any]
 ) -> None:
     """`bincount` adds strictly in turn, so a sum is the same however its series is cut."""
-    numbers: dict[Tally, int] = {}
-    owners = np.array([numbers.setdefault(s.tally, len(numbers)) for s in stretches])
+    numbers: dict[Totals, int] = {}
+    owners = np.array([numbers.setdefault(s.totals, len(numbers)) for s in segments])
     bins = np.concatenate([np.arange(len(numbers)), owners.repeat(lengths)[is_scored]])
-    before = np.array([tally.totals for tally in numbers]).T
+    before = np.array([totals.sums for totals in numbers]).T
     sums = [
         np.bincount(bins, np.concatenate([total, term[is_scored]]))
         for total, term in zip(before, terms, strict=True)
     ]
-    for tally, totals in zip(numbers, np.transpose(sums), strict=True):
-        tally.totals[:] = totals
+    for totals, column in zip(numbers, np.transpose(sums), strict=True):
+        totals.sums[:] = column

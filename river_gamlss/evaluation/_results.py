@@ -8,13 +8,14 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._features import frames
 from .._models import groups as _groups
-from ._plan import VERDICTS, Columns, Plan
+from ._plan import ROW_SCORES, Columns, Plan
 
-__all__ = ["Sheet", "keyed"]
+__all__ = ["ResultColumns", "keyed"]
 
 
-class Sheet:
+class ResultColumns:
     """The columns for all of a frame's rows, filled in any order."""
 
     def __init__(self, plan: Plan, count: int) -> None:
@@ -34,10 +35,8 @@ class Sheet:
     def beside(self, frame: Any) -> Any:
         """A native frame of the keys and these columns, with the index of `frame`."""
         columns = {name: self._column(name) for name in self._plan.column_names(self.columns)}
-        native = keyed(self._plan, frame, columns, nullable=("observed", *VERDICTS))
-        if (index := nw.maybe_get_index(frame)) is not None:
-            native.index = index
-        return native
+        native = keyed(self._plan, frame, columns, nullable=("observed", *ROW_SCORES))
+        return frames.with_index_of(frame, native)
 
 
 def keyed(plan: Plan, frame: Any, columns: Columns, nullable: tuple[str, ...] = ()) -> Any:

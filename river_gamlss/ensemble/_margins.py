@@ -16,10 +16,10 @@ from .._forecasts.copula import scores_at
 from .._forecasts.parametric import Parametric
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
+from .._models import pipelines
+from .._models.gamlss import GAMLSSRegressor
 from .._names import is_ours
-from ..ensemble._members import target
-from . import pipelines
-from .gamlss import GAMLSSRegressor
+from ._members import target
 
 __all__ = ["Frame", "in_teaching_order", "is_foreign", "levels_of", "of", "scores_between"]
 
@@ -57,7 +57,7 @@ class Frame:
 
     def teach(self, model: Any, rows: np.ndarray, y: np.ndarray, w: np.ndarray) -> Predictive:
         """Teach a margin some of the rows. Returns its forecasts from just before each."""
-        last, names = pipelines.peeled(model, self._names)
+        last, names = pipelines.without_selectors(model, self._names)
         if is_ours(type(last)) and hasattr(last, "_predict_then_learn"):
             is_plain = type(last) is GAMLSSRegressor
             X = (self._arrays if is_plain else self._cells).only(names)

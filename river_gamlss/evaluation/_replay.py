@@ -12,32 +12,32 @@ from .._forecasts.stacked import distribution_of, stack
 from .._models import groups as _groups
 from .._models import pipelines
 from .._models.threads import on_threads, thread_count
-from ._judging import Stretch, Tally, can_be_joined, judge
 from ._plan import Plan
+from ._results import ResultColumns
 from ._rows import Rows
-from ._sheet import Sheet
+from ._scoring import Segment, Totals, can_be_joined, score
 
-__all__ = ["Walk", "bundles", "record", "walk_groups"]
+__all__ = ["Replay", "batches", "record", "replay_groups"]
 
 # The rows between two steps of the progress bar.
 _COMPILED_WINDOW = 1 << 14
 _ROW_WINDOW = 1 << 9
-# Several bundles a thread even out the load.
-BUNDLES_PER_THREAD = 4
+# Several batches a thread even out the load.
+BATCHES_PER_THREAD = 4
 
 
-class Walk:
+class Replay:
     """One series on its way through a backtest. It may come in several frames."""
 
-    __slots__ = ("_waiting", "model", "plan", "tally")
+    __slots__ = ("_waiting", "model", "plan", "totals")
 
     def __init__(self, plan: Plan, key: Any, model: Any) -> None:
         self.plan, self.model = plan, model
-        self.tally = Tally(key, 0, np.zeros(plan.n_totals))
+        self.totals = Totals(key, 0, np.zeros(plan.n_totals))
         # The rows that are forecast but not yet learned.
         self._waiting: Rows | None = None
 
-    def through(self, rows: Rows, *, is_last: bool = True) -> Iterator[Stretch]:
+    def through(self, rows: Rows, *, is_last: bool = True) -> Iterator[Segment]:
         """The forecasts for one run of the rows after another."""
         lead, carried = self.plan.lead, 0
         if self._waiting is not None:
@@ -52,8 +52,8 @@ class Walk:
             window = rows if stop - learned == count else rows[learned:stop]
             points, dist = run(window, start - learned, goal - learned)
             forecast = window if start == learned else rows[start:stop]
-            yield Stretch(self.tally, self.tally.count, forecast, points, dist)
-            self.tally.count, learned = self.tally.count + stop - start, goal
+            yield Segment(self.totals, self.totals.count, forecast, points, dist)
+            self.totals.count, learned = self.totals.count + stop - start, goal
         if is_last and learned < count:
             self._by_row(rows, count, count)
             learned = count
@@ -81,12 +81,12 @@ class Walk:
             for row in range(max(count - lead, 0), goal):
                 learn(row)
         except Exception as error:
-            group, place = self.plan.name_group(self.tally.key), window.places[row]
-            _groups.blame(error, group, self.plan.name_row(place))
+            group, place = self.plan.name_group(self.totals.key), window.places[row]
+            _groups.raise_at(error, group, self.plan.name_row(place))
         return np.array(points, dtype=float), stack(dists)
 
     def _last_step(self) -> Any:
-        return pipelines.last_step(self.model) if self.plan.is_peeled else self.model
+        return pipelines.last_step(self.model) if self.plan.skips_selectors else self.model
 
     def _compiled(self, window: Rows, first: int, goal: int) -> tuple[np.ndarray, Predictive]:
         y, w, is_missing = window.targets, window.weights, np.isnan(window.targets)
@@ -109,36 +109,36 @@ class Walk:
 
 def record(
     plan: Plan,
-    stretches: Iterable[Stretch],
+    segments: Iterable[Segment],
     positions: np.ndarray,
-    sheet: Sheet,
+    results: ResultColumns,
     advance: Callable[[int], Any] = lambda rows: None,
 ) -> None:
-    """Judge the stretches, short ones together, and write their rows at these positions."""
-    waiting: list[Stretch] = []
+    """Score the segments, short ones together, and write their rows at these positions."""
+    waiting: list[Segment] = []
     written = count = 0
 
     def write() -> None:
         nonlocal written, count
         if waiting:
-            sheet.write(positions[written : written + count], judge(plan, waiting))
+            results.write(positions[written : written + count], score(plan, waiting))
             advance(count)
             written, count = written + count, 0
             waiting.clear()
 
-    for stretch in stretches:
-        if not can_be_joined(stretch):
+    for segment in segments:
+        if not can_be_joined(segment):
             write()
-        waiting.append(stretch)
-        count += len(stretch.points)
-        if not can_be_joined(stretch) or count >= (
+        waiting.append(segment)
+        count += len(segment.points)
+        if not can_be_joined(segment) or count >= (
             _COMPILED_WINDOW if plan.is_compiled else _ROW_WINDOW
         ):
             write()
     write()
 
 
-def bundles(groups: dict[Any, np.ndarray], size: float) -> list[dict[Any, np.ndarray]]:
+def batches(groups: dict[Any, np.ndarray], size: float) -> list[dict[Any, np.ndarray]]:
     """The groups in their order, cut into runs of about `size` rows."""
     found: dict[int, dict[Any, np.ndarray]] = {}
     done = 0
@@ -148,7 +148,7 @@ def bundles(groups: dict[Any, np.ndarray], size: float) -> list[dict[Any, np.nda
     return list(found.values())
 
 
-def walk_groups(
+def replay_groups(
     plan: Plan,
     rows: Rows,
     groups: dict[Any, np.ndarray],
@@ -156,22 +156,22 @@ def walk_groups(
     *,
     n_threads: int | None = 1,
     advance: Callable[[int], Any] = lambda rows: None,
-) -> tuple[Sheet, list[Walk]]:
-    sheet = Sheet(plan, len(rows))
+) -> tuple[ResultColumns, list[Replay]]:
+    results = ResultColumns(plan, len(rows))
 
-    def walk_bundle(bundle: dict[Any, np.ndarray]) -> list[Walk]:
-        walks: list[Walk] = []
+    def replay_batch(batch: dict[Any, np.ndarray]) -> list[Replay]:
+        replays: list[Replay] = []
 
-        def stretches() -> Iterator[Stretch]:
-            for key, positions in bundle.items():
-                walks.append(Walk(plan, key, model_of(key)))
-                yield from walks[-1].through(rows if len(groups) == 1 else rows[positions])
+        def segments() -> Iterator[Segment]:
+            for key, positions in batch.items():
+                replays.append(Replay(plan, key, model_of(key)))
+                yield from replays[-1].through(rows if len(groups) == 1 else rows[positions])
 
-        record(plan, stretches(), np.concatenate(list(bundle.values())), sheet, advance)
-        return walks
+        record(plan, segments(), np.concatenate(list(batch.values())), results, advance)
+        return replays
 
     # Rows that go through Python would only queue on threads.
     threads = thread_count(n_threads) if plan.is_compiled else 1
-    size = min(len(rows) / (BUNDLES_PER_THREAD * threads), _COMPILED_WINDOW)
-    done = on_threads(walk_bundle, bundles(groups, size), threads)
-    return sheet, [walk for walks in done for walk in walks]
+    size = min(len(rows) / (BATCHES_PER_THREAD * threads), _COMPILED_WINDOW)
+    done = on_threads(replay_batch, batches(groups, size), threads)
+    return results, [replay for replays in done for replay in replays]

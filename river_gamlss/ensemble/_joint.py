@@ -15,15 +15,15 @@ from .._base import Component, HeldInterrupts, new_lock
 from .._features import frames, inputs
 from .._forecasts.copula import Copula
 from .._forecasts.joint import Joint, JointForecast
+from .._models import pipelines
+from .._models.gamlss import GAMLSSRegressor
+from .._models.linear import LinearRegressor
+from .._models.telling import Membership
+from .._models.undo import roll_back, undo_for
 from ..dependence import StudentCopula
 from ..dependence._base import Dependence
-from ..ensemble._members import Members
-from . import pipelines
-from .gamlss import GAMLSSRegressor
-from .linear import LinearRegressor
-from .margins import Frame, in_teaching_order, is_foreign, levels_of, of, scores_between
-from .telling import Membership
-from .undo import roll_back, undo_for
+from ._margins import Frame, in_teaching_order, is_foreign, levels_of, of, scores_between
+from ._members import Members
 
 
 class JointRegressor(Component, base.MultiTargetRegressor):
@@ -126,13 +126,11 @@ class JointRegressor(Component, base.MultiTargetRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """The point forecasts: with a column for each target and the kind and index of `X`."""
-        from river.utils import dataframe
-
         with self._lock:
             points = dict(zip(self._margins, self._members.points_of(X), strict=True))
         if inputs.is_matrix(X):
             return np.array(list(points.values())).reshape(len(points), len(X)).T
-        return dataframe.to_native_frame(points, like=inputs.frame_of(X))
+        return frames.frame_like(X, points)
 
     def predict_dist_many(self, X: Any) -> list[Joint]:
         """The joint distribution of each row."""
