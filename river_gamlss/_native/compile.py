@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -57,9 +58,22 @@ def compiling() -> Iterator[None]:
     with (
         global_compiler_lock,
         HeldInterrupts() as held,
+        _without_collection(),
         event.install_listener("numba:run_pass", _BetweenPasses(held.deliver)),
     ):
         yield
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler keeps most of the objects that it makes, so looking for garbage is in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _BetweenPasses(event.Listener):

@@ -20,7 +20,28 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+# Passes for what no kernel has: closures, `with`, array expressions and overloads to inline.
+_NEEDLESS_PASSES = frozenset(
+    {"WithLifting", "InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites"}
+)
+
+
+class _LeanCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes[:] = [p for p in pipeline.passes if p[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
 class _TranslatedLibrary(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        # Kernels spell out their vectors, so unrolling their loops only makes compiling slow.
+        for function in module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
+        super()._optimize_functions(module)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -38,7 +59,9 @@ def kernel(function: Function) -> Function:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model = False, "numpy"
         library = _TranslatedLibrary(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+        return compiler.compile_extra(
+            typing, target, function, arguments, None, flags, {}, library, _LeanCompiler
+        )
 
     class _Typing(AbstractTemplate):
         key = staticmethod(function)
