@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._features.terms import FIRST_ENTRY
 from .core import Core
 
 Levels = Mapping[Hashable, Mapping[Any, int]]
+T = TypeVar("T")
 
 
 class Table(NamedTuple):
@@ -51,13 +53,30 @@ def entries(core: Core, k: int, levels: Levels, what: str = "effects") -> dict[H
         labels = terms.entry_labels(table.slot.group, levels.get(feature, ()))
         for i, label in enumerate(labels):
             if table.slot.group == terms.LEVEL or table.weights[i] > 0.0:
-                found[f"{feature}[{label}]"] = values[min(i, len(values) - 1)]
+                found[terms.level_name(feature, label)] = values[min(i, len(values) - 1)]
     return found
+
+
+def level_names(core: Core, k: int, levels: Levels) -> dict[Hashable, list[str]]:
+    """By category or date, the names that its terms may have, in the order of a report."""
+    found: dict[Hashable, list[str]] = {}
+    for feature in dict.fromkeys(slot.feature for slot in core.design.groups[k]):
+        cycles = itertools.chain(*terms.KNOTS.values(), *terms.ENTRIES.values())
+        labels = terms.sorted_levels(levels[feature]) if feature in levels else cycles
+        found[feature] = [terms.level_name(feature, label) for label in labels]
+    return found
+
+
+def in_order(core: Core, k: int, levels: Levels, by_name: dict[Hashable, T]) -> dict[Hashable, T]:
+    """Levels come last, and not in the order in which they happened to arrive."""
+    last = dict.fromkeys(itertools.chain(*level_names(core, k, levels).values()))
+    names = [name for name in by_name if name not in last] + [n for n in last if n in by_name]
+    return {name: by_name[name] for name in names}
 
 
 def entry_name(slot: terms.Term, code: float, levels: Levels) -> str:
     labels, i = terms.entry_labels(slot.group, levels.get(slot.feature, ())), code - FIRST_ENTRY
-    return f"{slot.feature}[{labels[int(i)] if 0 <= i < len(labels) else 'unseen'}]"
+    return terms.level_name(slot.feature, labels[int(i)] if 0 <= i < len(labels) else "unseen")
 
 
 def table_effects(

@@ -31,7 +31,7 @@ def columns_in_use(core: Core, k: int) -> dict[int, Column]:
 def coefficients(core: Core, k: int, levels: effects.Levels) -> dict[Hashable, float]:
     beta = core.model.parameters[k].regression.fit.beta
     found = {column.name: float(beta[j]) + 0.0 for j, column in columns_in_use(core, k).items()}
-    return found | effects.entries(core, k, levels)
+    return effects.in_order(core, k, levels, found | effects.entries(core, k, levels))
 
 
 def intercept(core: Core, k: int) -> float:

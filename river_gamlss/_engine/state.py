@@ -81,8 +81,10 @@ class Group(Record):
     clock: float = real(saved=True)
     tuned: float = real(saved=True)
 
-    # The feature that says which entry a row has, and `smoothing` before anything is known.
+    # The category's or the date's own feature, and the one that says which entry a row has.
+    feature: int = whole()
     slot: int = whole()
+    # `smoothing` before anything is known.
     first: float = real()
     # The repeats of levels that it takes to outweigh that.
     first_repeats: float = real()

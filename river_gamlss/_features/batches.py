@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
-from . import frames, terms
+from . import frames, readers, terms
 from .design import Design
 from .encoder import Encoder, in_design_order, slot_value
+from .values import CATEGORY
 
 # Small enough to stay in the processor's cache, and to let Ctrl-C in between chunks.
 CHUNK_CELLS = 1 << 16
@@ -53,11 +54,14 @@ class Batch:
         counted = np.arange(len(self)) if self._counts is None else np.flatnonzero(self._counts)
         first_rows = dict.fromkeys(self._features, int(counted[0]))
         for name, kind in self._kinds.items():
+            if self._has_all_terms(name, kind, design):
+                continue
             rows = counted[~np.isnan(self._features[name][counted])]
             for group, numbers, weights in terms.shares(kind, self._features[name][rows]):
                 if len(rows):
                     first_rows[terms.Term(name, group, None)] = int(rows[0])
                 has_share = np.broadcast_to(weights, rows.shape) > 0
+                has_share = has_share & (numbers < terms.N_COLUMNS[group])
                 found, firsts = np.unique(numbers[has_share], return_index=True)
                 for number, row in zip(found, rows[has_share][firsts].tolist(), strict=True):
                     if term := self._encoder.term(name, group, int(number), self.news):
@@ -67,6 +71,12 @@ class Batch:
             if name not in design.index:
                 by_row.setdefault(row, []).append(name)
         return {row: in_design_order(by_row[row]) for row in sorted(by_row)}
+
+    def _has_all_terms(self, name: Hashable, kind: str, design: Design) -> bool:
+        count = len(design.terms.get(name, ()))
+        if kind == CATEGORY and count and not self.news.levels.get(name):
+            return True
+        return count == terms.MOST_TERMS[kind]
 
     def chunks(self, design: Design, start: int, stop: int) -> Iterator[tuple[int, int]]:
         size = max(min(CHUNK_CELLS // (FEATURES + len(design.index)), len(self) // 4), 64)
@@ -85,17 +95,17 @@ class Batch:
 
     def _spread(self, out: np.ndarray, design: Design, name: Hashable, values: np.ndarray) -> None:
         out[:, design.index[name]] = 0.0 * values + 0.0
-        places = self._encoder.places(design, name)
-        for group, numbers, weights in terms.shares(self._kinds[name], values):
+        places = readers.places_of(name, self._encoder.schema, design)
+        rows = np.flatnonzero(values == values)
+        for group, numbers, weights in terms.shares(self._kinds[name], values[rows]):
             if group not in places:
                 continue
-            has_no_column = (numbers >= 0) & (numbers < terms.N_COLUMNS[group])
-            for number, place in places[group].items():
-                if number is not None:
-                    np.copyto(out[:, place], weights, where=numbers == number)
-                    has_no_column &= numbers != number
-            slot = np.where(has_no_column, weights, slot_value(group, numbers))
-            out[:, places[group][None]] += np.nan_to_num(slot)
+            slot, count = places[group][None], terms.N_COLUMNS[group]
+            # A level's share goes to the slot if it has no column yet, or is to have none.
+            columns = np.array([*(places[group].get(n, slot) for n in range(count)), slot])
+            has_column = (numbers >= 0) & (numbers < count)
+            chosen = columns[np.where(has_column, numbers, count).astype(np.intp)]
+            out[rows, chosen] += np.where(has_column, weights, slot_value(group, numbers))
 
     def series(self, values: np.ndarray) -> Any:
         return frames.series_like(self._X, values)

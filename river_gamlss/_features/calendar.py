@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import functools
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,18 @@ HOUR, DAY = 3600.0, 86400.0
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 # Of that day, counting from Monday.
 _EPOCH_WEEKDAY = 3
+_HOUR_NAMES = frozenset({"hour", "hr", "hourofday", "hourending"})
 
 
 def seconds_of(value: datetime.date | datetime.time) -> float:
     """Since 1970, or for a time of day since midnight, as the clock on the wall has it."""
-    seconds = (value.toordinal() - _EPOCH) * 86400 if isinstance(value, datetime.date) else 0
-    if not isinstance(value, datetime.datetime | datetime.time):
-        return float(seconds)
+    if isinstance(value, datetime.date):
+        # A pandas timestamp's own method is ten times slower.
+        seconds = (datetime.date.toordinal(value) - _EPOCH) * 86400
+        if not isinstance(value, datetime.datetime):
+            return float(seconds)
+    else:
+        seconds = 0
     seconds += 3600 * value.hour + 60 * value.minute + value.second
     return float(1_000_000 * seconds + value.microsecond) / 1e6
 
@@ -27,6 +33,24 @@ def seconds_in(values: Any) -> Any:
     """The same for NumPy's dates, and the length of its durations. NaT gives NaN."""
     unit = "datetime64[us]" if values.dtype.kind == "M" else "timedelta64[us]"
     return np.where(np.isnat(values), np.nan, values.astype(unit).astype(np.int64) / 1e6)
+
+
+def hour_column(names: Iterable[Hashable]) -> Hashable | None:
+    """Many tables keep the date in one column and the hour in another, known by its name."""
+    return min((name for name in names if type(name) is str and _names_an_hour(name)), default=None)
+
+
+@functools.lru_cache(maxsize=4096)
+def _names_an_hour(name: str) -> bool:
+    return "".join(filter(str.isalnum, name)).lower() in _HOUR_NAMES
+
+
+def at_hour(seconds: Any, hours: Any) -> Any:
+    """Dates without a time of their own, moved on by those hours that lie from 0 to 24."""
+    applies = (seconds % DAY == 0.0) & (hours >= 0.0) & (hours <= 24.0)
+    if isinstance(seconds, float):
+        return seconds + HOUR * hours if applies else seconds
+    return seconds + HOUR * np.where(applies, hours, 0.0).astype(float)
 
 
 def hour(seconds: Any) -> Any:

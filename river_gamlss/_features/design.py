@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..splines import Basis
 from .inputs import in_fixed_order
-from .terms import Term
+from .terms import Term, level_name
 
 
 class Column(NamedTuple):
@@ -30,7 +30,7 @@ class Column(NamedTuple):
         if self.marks_unknown:
             return f"{self.feature}[unknown]"
         if self.term is not None:
-            return f"{self.feature}[{self.term.level}]"
+            return level_name(self.feature, self.term.level)
         return self.feature if self.part is None else f"{self.feature}[{self.part}]"
 
 

@@ -5,18 +5,16 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from . import terms, values
 from .design import Design
-from .inputs import WholeLabel, in_fixed_order
+from .inputs import in_fixed_order
 from .presence import Presence
+from .readers import Reader, new_reader
 from .schema import News, Schema
-from .terms import EXPANDED, FIRST_ENTRY, KNOTS, LEVEL, LEVEL_COLUMNS, N_COLUMNS, Term
-
-Reader = Callable[[Mapping[Any, Any]], Sequence[Any]]
-_LEVEL_TYPES = frozenset({str, int, WholeLabel})
+from .terms import EXPANDED, FIRST_ENTRY, KNOTS, LEVEL, N_COLUMNS, Term
 
 
 class Encoder:
@@ -67,66 +65,8 @@ class Encoder:
         made_for = len(design.index), len(kinds)
         if self._reader[0] != made_for:
             is_plain = all(kinds.get(name) == values.NUMBER for name in design.index)
-            self._reader = made_for, None if is_plain else self._new_reader(design)
+            self._reader = made_for, None if is_plain else new_reader(self.schema, design)
         return self._reader[1]
-
-    def _new_reader(self, design: Design) -> Reader:
-        """It raises KeyError for a row that has to be examined."""
-        schema, blank = self.schema, [0.0] * len(design.index)
-        features = [(n, j) for n, j in design.index.items() if type(n) is not Term]
-        most_keys = len(features) if design.takes_new else math.inf
-        numbers = [(n, j) for n, j in features if schema.kinds.get(n) == values.NUMBER]
-        others = [
-            (n, j, schema.kinds.get(n), schema.levels.get(n, {}), self.places(design, n))
-            for n, j in features
-            if schema.kinds.get(n) != values.NUMBER
-        ]
-
-        def read(x: Mapping[Any, Any]) -> list[Any]:
-            if len(x) > most_keys:
-                raise KeyError
-            row = blank.copy()
-            for name, j in numbers:
-                row[j] = x[name]
-            for name, j, kind, codes, places in others:
-                value = x[name]
-                if type(value) not in _LEVEL_TYPES or value not in codes:
-                    found, value = values.classify(value, kind, name in schema.declared)
-                    if found is None and value is not None:
-                        row[j] = value
-                        continue
-                    if found is None or found != kind:
-                        raise KeyError
-                if kind == values.CATEGORY:
-                    code = codes[value]
-                    if code < LEVEL_COLUMNS:
-                        row[places[LEVEL][code]] = 1.0
-                    else:
-                        row[places[LEVEL][None]] = FIRST_ENTRY + code - LEVEL_COLUMNS
-                elif kind == values.DURATION:
-                    row[j] = value
-                else:
-                    for group, number, weight in terms.shares(kind, value):
-                        if not N_COLUMNS[group]:
-                            row[places[group][None]] = FIRST_ENTRY + number
-                        elif weight:
-                            row[places[group][number]] = weight
-            return row
-
-        return read
-
-    def places(self, design: Design, name: Hashable) -> dict[str, dict[Any, int]]:
-        """By group, where in the row each numbered level is, and under None the group's slot."""
-        places: dict[str, dict[Any, int]] = {}
-        for term in design.terms.get(name, ()):
-            if term.level is None:
-                number = None
-            elif term.group == LEVEL:
-                number = self.schema.levels[name][term.level]
-            else:
-                number = KNOTS[term.group].index(term.level)
-            places.setdefault(term.group, {})[number] = design.index[term]
-        return places
 
     def dump(self) -> dict[str, Any]:
         return {**self.schema.dump(), "presence": dataclasses.asdict(self.presence)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import sys
 from collections.abc import Container, Hashable, Iterable, Iterator
 from typing import Any
 
@@ -21,26 +22,35 @@ def columns_of(X: Any, only: Container[Hashable] | None = None) -> dict[Hashable
     if inputs.is_matrix(X):
         matrix = X if np.ma.isMaskedArray(X) else np.asarray(X)
         return {name: matrix[:, name] for name in names}
-    frame = inputs.frame_of(X)
-    if not frame.implementation.is_pandas():
+    if not _is_pandas(X):
+        frame = inputs.frame_of(X)
         return {name: frame.get_column(name) for name in names}
     # Wrapping a column takes far longer than reading a short one.
-    native, columns = frame.to_native(), {}
+    columns = {}
     for name in names:
-        series = native[name]
+        series = X[name]
         is_plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf"
         columns[name] = series.to_numpy() if is_plain else inputs.series_of(series)
     return columns
 
 
+def _is_pandas(X: Any) -> bool:
+    """And its names are unique. Asking narwhals, which refuses the others, takes far longer."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(X, pandas.DataFrame) and X.columns.is_unique
+
+
 def names_of(X: Any) -> Iterable[Hashable]:
     if type(X) is Arrays:
         return X.columns
+    if _is_pandas(X):
+        return X.columns.tolist()
     return range(X.shape[1]) if inputs.is_matrix(X) else inputs.frame_of(X).columns
 
 
 def length_of(X: Any) -> int:
-    return len(X if type(X) is Arrays or inputs.is_matrix(X) else inputs.frame_of(X))
+    is_sized = type(X) is Arrays or inputs.is_matrix(X) or _is_pandas(X)
+    return len(X if is_sized else inputs.frame_of(X))
 
 
 def rows_of(X: Any) -> Iterator[dict[Hashable, Any]]:
@@ -84,6 +94,8 @@ def series_like(X: Any, values: np.ndarray, name: str | None = None) -> Any:
     values = np.ascontiguousarray(values)
     if type(X) is Arrays or inputs.is_matrix(X):
         return values
+    if _is_pandas(X):
+        return sys.modules["pandas"].Series(values, index=X.index, name=name)
     frame = inputs.frame_of(X)
     # Every library takes None for a name.
     series = nw.new_series(name, values, backend=frame.implementation)  # type: ignore[arg-type]

@@ -35,6 +35,10 @@ class RealLabel(Labelled, float):
     __slots__ = ()
 
 
+# A value of these types is a level as it stands, if it is equal to one.
+LEVEL_TYPES = frozenset({str, int, TextLabel, WholeLabel})
+
+
 def labelled(value: Any) -> Any:
     number = to_float(value)
     if number != number or value is getattr(sys.modules.get("pandas"), "NaT", None):

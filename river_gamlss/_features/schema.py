@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from . import frames, text, values
-from .inputs import Labelled, in_fixed_order, in_row
-from .values import CATEGORY, NUMBER
+from . import calendar, frames, text, values
+from .inputs import LEVEL_TYPES, Labelled, column_of, in_fixed_order, in_row
+from .values import CATEGORY, NUMBER, TIME
 
 # A category keeps this many levels, so that a column of identifiers cannot fill the memory.
 MOST_LEVELS = 100_000
@@ -76,6 +76,8 @@ class Schema:
                 continue
             is_plain = type(value) is float and kinds.get(name) == NUMBER and abs(value) <= largest
             row[name] = value if is_plain else self._float(name, value, news)
+        if (hour := calendar.hour_column(row)) is not None:
+            self._add_hours(row, values.hour_of(x[hour]), news)
         return row, news
 
     def read_frame(
@@ -85,12 +87,19 @@ class Schema:
 
         Rows where `counts` is False, such as those without weight, bring no news.
         """
-        columns, news = {}, News(frames.FirstRow(X))
-        for name, series in frames.columns_of(X, only).items():
+        columns, news, given = {}, News(frames.FirstRow(X)), frames.columns_of(X, only)
+        for name, series in given.items():
             columns[name] = self._column(name, series, news, counts)
             if name in news.waiting and name not in news.kinds:
                 raise values.refusal(name, news.waiting[name][0], " in the batch", None)
+        if (hour := calendar.hour_column(columns)) is not None:
+            self._add_hours(columns, column_of(given[hour], values.hour_of), news)
         return columns, news
+
+    def _add_hours(self, features: dict[Hashable, Any], hours: Any, news: News) -> None:
+        for name, seconds in features.items():
+            if (self.kinds.get(name) or news.kinds.get(name)) == TIME:
+                features[name] = calendar.at_hour(seconds, hours)
 
     def adopt(self, news: News) -> list[str]:
         """Take over what the latest reading found. Returns warnings, which may repeat."""
@@ -106,10 +115,17 @@ class Schema:
             for level in levels:
                 twin = spellings.setdefault(text.folded(level), level)
                 if twin is not level:
-                    messages.append(
-                        f"Feature {name!r} has the levels {twin!r} and {level!r}, which are "
-                        "learned apart. If they mean the same, spell them the same."
-                    )
+                    messages.append(_twins(name, twin, level))
+        return messages
+
+    def misspellings(self, news: News) -> list[str]:
+        """Warnings for rows that are only forecast, of new levels that look like known ones."""
+        messages = []
+        for name, levels in news.levels.items():
+            spellings = self._spellings.get(name, {})
+            for level in levels:
+                if (twin := spellings.get(text.folded(level))) is not None:
+                    messages.append(_twins(name, twin, level))
         return messages
 
     def dump(self) -> dict[str, Any]:
@@ -222,15 +238,14 @@ class Schema:
     ) -> None:
         floats: list[float] = []
         seen: dict[Any, float] = {}
+        known = self.levels.get(name, {})
         for row in rows:
             cell = cells[row]
             # Equal times may be on different clocks, and other things may have no hash.
-            repeats = isinstance(cell, str | int)
-            number = seen.get(cell) if repeats else None
-            if number is None:
+            if type(cell) not in LEVEL_TYPES:
                 number = self._float(name, cell, news, row)
-                if repeats and number == number:
-                    seen[cell] = number
+            elif (number := known.get(cell, seen.get(cell, math.nan))) != number:
+                number = seen[cell] = self._float(name, cell, news, row)
             floats.append(number)
         column[slice(None) if isinstance(rows, range) else rows] = floats
 
@@ -240,3 +255,10 @@ class Schema:
             if max(-extremes[0], extremes[1]) > self.largest:
                 row = int(np.argmax(np.abs(column.astype(float)) > self.largest))
                 raise values.too_large(name, float(column[row]), in_row(row))
+
+
+def _twins(name: Hashable, known: Any, level: Any) -> str:
+    return (
+        f"Feature {name!r} has the levels {known!r} and {level!r}, which count as two. If they "
+        "mean the same, spell them the same."
+    )

@@ -15,7 +15,7 @@ from .values import CATEGORY, TIME, TIME_OF_DAY
 
 EXPANDED = frozenset({CATEGORY, TIME, TIME_OF_DAY})
 # A category's first levels are columns of the regression, whose cost grows with their square.
-LEVEL_COLUMNS = 32
+LEVEL_COLUMNS = 16
 # One value adds no more columns than this.
 MOST_NEW_TERMS = 8
 # A group's slot in a row holds this plus the level's entry in the group's table. Up to 1, it holds
@@ -36,6 +36,12 @@ ENTRIES = {
     WEEK_HOUR: [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in KNOTS[HOUR]],
 }
 N_COLUMNS = {LEVEL: LEVEL_COLUMNS} | {group: len(KNOTS.get(group, ())) for group in KNOTS | ENTRIES}
+# With the slots.
+MOST_TERMS = {
+    CATEGORY: LEVEL_COLUMNS + 1,
+    TIME_OF_DAY: N_COLUMNS[HOUR] + 1,
+    TIME: sum(N_COLUMNS[group] + 1 for group in KNOTS | ENTRIES),
+}
 
 
 class Term(NamedTuple):
@@ -50,6 +56,15 @@ class Term(NamedTuple):
     @property
     def slot(self) -> Term:
         return Term(self.feature, self.group, None)
+
+
+def level_name(feature: Hashable, level: Any) -> str:
+    """The quotes keep a level called "unknown" apart from the term for unknown values."""
+    return f"{feature}[{level!r}]" if level == "unknown" else f"{feature}[{level}]"
+
+
+def sorted_levels(levels: Iterable[Any]) -> list[Any]:
+    return sorted(levels, key=lambda level: (isinstance(level, str), level))
 
 
 def entry_labels(group: str, levels: Iterable[Any]) -> list[Any]:

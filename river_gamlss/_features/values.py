@@ -49,6 +49,12 @@ def classify(value: Any, kind: str | None, is_declared: bool) -> tuple[str | Non
     return None, None
 
 
+def hour_of(value: Any, place: str = "") -> float:
+    """NaN for what is no number."""
+    number = to_float(value)
+    return math.nan if number is None else number
+
+
 def _is_no_time(value: Any) -> bool:
     """NaT, of pandas or of NumPy."""
     return isinstance(value, datetime.date | np.datetime64 | np.timedelta64) and value != value

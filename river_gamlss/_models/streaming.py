@@ -119,7 +119,8 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         def learn() -> list[str]:
             numbers, new = placed(row, core.design)
             messages = self._admit(new, x, news)
-            core.prepare_to_learn()
+            if core.keys_to_learn < 0:
+                core.prepare_to_learn()
             self._choose_reader()
             core.pack_row(target, weight, *numbers, *map(row.get, new))
             core.row[SIDE] = side
@@ -177,6 +178,13 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         design = self._core.design
         return for_forecast(self._encoder.read(x, design)[0], design)
 
+    def _doubts(self, keys: Collection[Hashable], news: News) -> list[str]:
+        """Warnings about rows that are only forecast."""
+        misspellings = self._encoder.schema.misspellings(news)
+        return self._lost_columns(keys) + (
+            misspellings and telling.untold(misspellings, self._told)
+        )
+
     def _lost_columns(
         self, keys: Collection[Hashable], new: Collection[Hashable] = ()
     ) -> list[str]:
@@ -212,12 +220,14 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                             return result
                 except (KeyError, struct.error):
                     pass
-            numbers = self._examine(x)
-            core.prepare_to_predict()
+            row, news = self._encoder.read(x, core.design)
+            numbers = for_forecast(row, core.design)
+            if core.keys_to_predict < 0:
+                core.prepare_to_predict()
             self._choose_reader()
             result = core.predict_row(core.pack_features(*numbers))
             core.raise_callback_error()
-            messages = self._lost_columns(x)
+            messages = self._doubts(x, news)
         telling.warn(messages, self._membership)
         return result
 
@@ -300,7 +310,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         with self._lock:
             batch = Batch(X, self._encoder, self._core.design)
             forecasts = self._forecast_batch(batch, 0, len(batch))
-            messages = self._lost_columns(batch.keys)
+            messages = self._doubts(batch.keys, batch.news)
         telling.warn(messages, self._membership)
         return batch, forecasts
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import html
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from river.utils import pretty
@@ -14,7 +15,7 @@ from .._engine import health as _health
 from .._engine.core import Core
 from .._engine.inference import intervals
 
-_MOST_TERMS_SHOWN = 30
+_MOST_TERMS_SHOWN, _MOST_LEVELS_SHOWN = 30, 8
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -31,6 +32,8 @@ class Summary:
     _: dataclasses.KW_ONLY
     coefficients: list[dict[str, Any]] | None = None
     level: float = 0.95
+    # The parameters and terms that are not printed.
+    hidden: frozenset[tuple[str, Any]] = frozenset()
 
     @property
     def _caption(self) -> str:
@@ -40,7 +43,10 @@ class Summary:
 
     @property
     def _shown(self) -> list[dict[str, Any]]:
-        groups = itertools.groupby(self.coefficients or (), lambda row: row["parameter"])
+        rows = (
+            r for r in self.coefficients or () if (r["parameter"], r["term"]) not in self.hidden
+        )
+        groups = itertools.groupby(rows, lambda row: row["parameter"])
         return [row for _, rows in groups for row in itertools.islice(rows, _MOST_TERMS_SHOWN)]
 
     def __repr__(self) -> str:
@@ -106,4 +112,17 @@ def summarise(core: Core, levels: effects.Levels, level: float) -> Summary:
         for k, name in enumerate(core.family._names)
         for line in intervals.coefficient_table(core, k, levels, level)
     ]
-    return Summary(title, rows, notes, coefficients=coefficients, level=level)
+    hidden = frozenset(
+        (name, term)
+        for k, name in enumerate(core.family._names)
+        for term in _minor(core, k, levels)
+    )
+    return Summary(title, rows, notes, coefficients=coefficients, level=level, hidden=hidden)
+
+
+def _minor(core: Core, k: int, levels: effects.Levels) -> Iterator[Any]:
+    """A spline's terms, which mean little alone, and all but each feature's largest levels."""
+    yield from (column.name for column in core.design.columns[k] if column.part is not None)
+    found = reports.coefficients(core, k, levels)
+    for names in effects.level_names(core, k, levels).values():
+        yield from sorted(names, key=lambda name: -abs(found.get(name, 0.0)))[_MOST_LEVELS_SHOWN:]

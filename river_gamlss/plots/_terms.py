@@ -10,7 +10,6 @@ import numpy as np
 from .. import _arguments
 from ._drawing import (
     GUIDE,
-    MOST_DOTS,
     add_legend,
     axes_or_new,
     draw_curves,
@@ -19,6 +18,7 @@ from ._drawing import (
     panels_or_new,
     times_of,
 )
+from ._grids import grid_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,7 +113,8 @@ def effect(
     feature
         The feature's name.
     grid
-        Its values to draw at, as they reach the model. The data's own column will do.
+        Its values to draw at, as they reach the model. The data's own column will do. Levels
+        are drawn as dots. For a date, a week shows the daily and the weekly cycle best.
     parameter
         Show only this one.
     level
@@ -122,12 +123,7 @@ def effect(
         Where to draw, with all parameters in the one panel.
     """
     model = model_with(model, "effect")
-    values = np.asarray(grid, dtype=float)
-    values = np.unique(values[np.isfinite(values)])
-    if len(values) < 2:
-        raise ValueError("grid must have at least two different values of the feature.")
-    if len(values) > MOST_DOTS:
-        values = np.linspace(values[0], values[-1], MOST_DOTS)
+    values, positions, label, levels = grid_of(model, feature, grid)
     names = list(model.coefficients)
     curves = {}
     for name in names if parameter is None else [parameter]:
@@ -142,13 +138,21 @@ def effect(
     panels = panels_or_new(ax, len(curves))
     for panel in dict.fromkeys(panels):
         panel.axhline(0, **GUIDE)
-        panel.set_xlabel(str(feature), parse_math=False, usetex=False)
+        panel.set_xlabel(label, parse_math=False, usetex=False)
+        if levels:
+            slant = 90 * (sum(map(len, levels)) + len(levels) > 36)
+            panel.set_xticks(positions, levels, rotation=slant, parse_math=False, usetex=False)
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
         link = type(model.distribution._links[k]).__name__
-        if bands[name]:
-            panel.fill_between(values, *bands[name], color=f"C{k}", alpha=0.2, linewidth=0)
-        panel.plot(values, curve, color=f"C{k}", label=f"{name} ({link} link)")
+        if bands[name] and levels:
+            panel.vlines(positions, *bands[name], color=f"C{k}", alpha=0.5)
+        elif bands[name]:
+            panel.fill_between(positions, *bands[name], color=f"C{k}", alpha=0.2, linewidth=0)
+        panel.plot(
+            positions, curve, "o" if levels else "-", color=f"C{k}", label=f"{name} ({link} link)"
+        )
+        label_time(panel, None)
         panel.legend(frameon=False)
     panels[0].set_ylabel("effect on the predictor")
     return panels[0]

@@ -21,13 +21,13 @@ def _reach(level: float) -> float:
 def standard_errors(core: Core, k: int, levels: effects.Levels) -> dict[Hashable, float]:
     errors = estimate(core, k).errors[1:]
     found = {column.name: float(errors[j]) for j, column in reports.columns_in_use(core, k).items()}
-    return found | effects.entries(core, k, levels, "deviations")
+    return effects.in_order(core, k, levels, found | effects.entries(core, k, levels, "deviations"))
 
 
 def coefficient_table(
     core: Core, k: int, levels: effects.Levels, level: float
 ) -> list[dict[str, Any]]:
-    """The intercept, then each column, then the levels that have none."""
+    """The intercept, then the terms in the order of `reports.coefficients`."""
     found, problem = estimate(core, k), core.model.parameters[k].regression
     value, error = found.of(np.append(1.0, -problem.moments.mean)[None])
     lines: list[tuple[Hashable, Any, Any, Any]]
@@ -38,6 +38,7 @@ def coefficient_table(
     deviations = effects.entries(core, k, levels, "deviations")
     for name, effect in effects.entries(core, k, levels).items():
         lines.append((name, effect, effect, deviations[name]))
+    lines[1:] = effects.in_order(core, k, levels, {line[0]: line for line in lines[1:]}).values()
     return [
         {
             "term": term,

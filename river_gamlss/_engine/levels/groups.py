@@ -17,6 +17,8 @@ from . import tables
 # the other parameters, of which a row says less.
 FIRST_SMOOTHING = (1.0, 10.0)
 FIRST_REPEATS = (4.0, 20.0)
+# A table grows by this many entries at a time.
+GROWTH = 64
 
 
 def extend(problem: Regression, k: int, design: Design, first: int) -> None:
@@ -37,7 +39,7 @@ def extend(problem: Regression, k: int, design: Design, first: int) -> None:
 
 def _new_group(k: int, design: Design, slot: Term) -> Group:
     group = Group(len(ENTRIES.get(slot.group, ())))
-    group.slot = design.index[slot]
+    group.slot, group.feature = design.index[slot], design.index[slot.feature]
     group.smoothing = group.first = FIRST_SMOOTHING[k > 0]
     group.first_repeats = FIRST_REPEATS[k > 0]
     return group
@@ -45,10 +47,15 @@ def _new_group(k: int, design: Design, slot: Term) -> Group:
 
 def reserve(model: Model, design: Design, feature: Hashable, n_levels: int) -> None:
     """Give a category's tables an entry for each level that has no column."""
-    slot = Term(feature, LEVEL, None)
-    for parameter, slots in zip(model.parameters, design.groups, strict=True):
-        if n_levels > LEVEL_COLUMNS and slot in slots:
-            parameter.regression.groups[slots.index(slot)].resize(n_levels - LEVEL_COLUMNS)
+    size = -((LEVEL_COLUMNS - n_levels) // GROWTH) * GROWTH
+    if size > 0:
+        slot = Term(feature, LEVEL, None)
+        for parameter, slots in zip(model.parameters, design.groups, strict=True):
+            if (
+                slot in slots
+                and (group := parameter.regression.groups[slots.index(slot)]).width < size
+            ):
+                group.resize(size)
 
 
 def make_room(model: Model, dumped: dict[str, Any]) -> None:

@@ -22,7 +22,7 @@ from ..columns import consult_levels, place
 from ..irls.likelihood import differentiate, set_theta
 from ..solver.descent import dispersion, smoothing_unit, typical_weight
 from ..solver.moments import fitted_value
-from ..state import MAX_PARAMETERS, Array, Group, Model, Regression
+from ..state import MAX_PARAMETERS, NEVER_UNKNOWN, Array, Group, Model, Regression
 from .variances import entry_weight
 
 MOST_STEPS = 12
@@ -40,13 +40,18 @@ def _entry(group: Group, features: Array) -> int:
 
 
 @kernel
-def _posterior(problem: Regression, group: Group, features: Array) -> tuple[float, float]:
+def _posterior(
+    model: Model, problem: Regression, group: Group, features: Array
+) -> tuple[float, float]:
     """The effect of the row's level, and its variance as the inverse of a working weight."""
     ridge, i = smoothing_unit(problem) * group.smoothing, _entry(group, features)
     if not ridge > 0.0:
         return 0.0, 0.0
     if i < 0:
         unseen = min(features[group.slot], 1.0)
+        # Being unknown is a level too, and unseen until it has been learned.
+        if math.isnan(features[group.feature]) and model.marks_unknowns:
+            unseen = 1.0 if model.inputs.history[group.feature] == NEVER_UNKNOWN else 0.0
         return 0.0, unseen * unseen / ridge
     weight = entry_weight(problem, group, i)
     variance = 1.0 / (weight + ridge)
@@ -136,7 +141,7 @@ def _learn(model: Model, k: int, features: Array, variance: float) -> None:
         group = problem.groups[g]
         i = _entry(group, features)
         if i >= 0 and row_weight > 0.0:
-            effect, own = _posterior(problem, group, features)
+            effect, own = _posterior(model, problem, group, features)
             # To one level, what is unknown of the row's others is noise.
             weight = row_weight / (1.0 + row_weight * max(variance - own, 0.0))
             group.weight[i] = entry_weight(problem, group, i) + weight
@@ -158,7 +163,7 @@ def _consult(address: int, features: Array) -> float:
         for g in range(problem.n_groups):
             group = problem.groups[g]
             group.clock += weight > 0.0
-            effect, variance = _posterior(problem, group, features)
+            effect, variance = _posterior(model, problem, group, features)
             parameter.working.shift[0] += effect
             variances[k] += variance
             if k == 0:
