@@ -142,6 +142,13 @@ def effect(
         if levels:
             slant = 90 * (sum(map(len, levels)) + len(levels) > 36)
             panel.set_xticks(positions, levels, rotation=slant, parse_math=False, usetex=False)
+            panel.tick_params("x", labelsize="x-small" if len(levels) > 12 else "medium")
+            panel.set_xlim(-0.5, len(levels) - 0.5)
+    # Among levels a legend's dot would pass for one more, and a date's cycles leave it no room.
+    is_crowded = levels or positions.dtype.kind == "M"
+    place: dict[str, Any] = (
+        {"loc": "lower center", "bbox_to_anchor": (0.5, 1)} if is_crowded else {}
+    )
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
         link = type(model.distribution._links[k]).__name__
@@ -153,6 +160,6 @@ def effect(
             positions, curve, "o" if levels else "-", color=f"C{k}", label=f"{name} ({link} link)"
         )
         label_time(panel, None)
-        panel.legend(frameon=False)
+        panel.legend(frameon=False, **place)
     panels[0].set_ylabel("effect on the predictor")
     return panels[0]
