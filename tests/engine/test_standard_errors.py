@@ -158,6 +158,22 @@ def test_the_bands_of_a_category_cover_its_levels():
     assert len(repr(model.summary()).splitlines()) < 50
 
 
+@pytest.mark.parametrize("unknown", [0, 0.1])
+def test_levels_have_the_errors_of_contrasts_with_their_average(unknown):
+    rng = np.random.default_rng(0)
+    codes = rng.choice(3, 3000, p=[0.7, 0.2, 0.1])
+    is_unknown, y = rng.random(3000) < unknown, 5 + 0.5 * codes + rng.normal(size=3000)
+    X, model = pd.DataFrame({"g": np.array(list("abc"))[codes]}), of_the_mean()
+    model.learn_many(X.mask(is_unknown[:, None]), y)
+    means = pd.Series(y)[~is_unknown].groupby(X.g).agg(["mean", "size"])
+    contrasts = np.vstack([np.full(3, 1 / 3), np.eye(3) - 1 / 3])
+    table = pd.DataFrame(model.summary().coefficients).query("parameter == 'mu'").set_index("term")
+    table = table.loc[["intercept", "g[a]", "g[b]", "g[c]"]]
+    np.testing.assert_allclose(table.error, np.sqrt(contrasts**2 @ (1 / means["size"])), rtol=0.07)
+    np.testing.assert_allclose((table.low + table.high) / 2, contrasts @ means["mean"], atol=0.02)
+    np.testing.assert_allclose(table.coefficient, contrasts @ means["mean"], atol=0.05)
+
+
 def test_asking_changes_nothing_and_copies_agree():
     X, rng = rows(702)
     y, model = X.x0 + rng.normal(size=702), rg.GAMLSSRegressor(forget=0.01)

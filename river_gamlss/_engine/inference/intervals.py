@@ -11,15 +11,34 @@ import numpy as np
 
 from .. import effects, reports
 from ..core import Core
-from .sandwich import estimate
+from .sandwich import Estimate, estimate
 
 
 def _reach(level: float) -> float:
     return statistics.NormalDist().inv_cdf(0.5 + 0.5 * level)
 
 
+def _about_the_average_level(core: Core, k: int) -> Estimate:
+    """Where each row has one of a group's levels, only their differences can be known.
+
+    A shift of all of them belongs to the intercept. Left in their errors, it would hide real
+    differences behind the width of the prior.
+    """
+    values, covariance, is_estimable = estimate(core, k)
+    mean, columns = core.model.parameters[k].regression.moments.mean, core.design.columns[k]
+    for slot in core.design.groups[k]:
+        is_level = [False, *(c.term is not None and c.term.slot == slot for c in columns)]
+        is_mark = [False, *(c.marks_unknown and c.feature == slot.feature for c in columns)]
+        own, shifted = is_estimable & is_level, is_estimable & np.logical_or(is_level, is_mark)
+        if own.any() and abs(mean @ shifted[1:] - 1.0) < 1e-6:
+            values[shifted] -= values[own].mean()
+            covariance[shifted] -= covariance[own].mean(axis=0)
+            covariance[:, shifted] -= covariance[:, own].mean(axis=1, keepdims=True)
+    return Estimate(values, covariance, is_estimable)
+
+
 def standard_errors(core: Core, k: int, levels: effects.Levels) -> dict[Hashable, float]:
-    errors = estimate(core, k).errors[1:]
+    errors = _about_the_average_level(core, k).errors[1:]
     found = {column.name: float(errors[j]) for j, column in reports.columns_in_use(core, k).items()}
     return effects.in_order(core, k, levels, found | effects.entries(core, k, levels, "deviations"))
 
@@ -28,7 +47,7 @@ def coefficient_table(
     core: Core, k: int, levels: effects.Levels, level: float
 ) -> list[dict[str, Any]]:
     """The intercept, then the terms in the order of `reports.coefficients`."""
-    found, problem = estimate(core, k), core.model.parameters[k].regression
+    found, problem = _about_the_average_level(core, k), core.model.parameters[k].regression
     value, error = found.of(np.append(1.0, -problem.moments.mean)[None])
     lines: list[tuple[Hashable, Any, Any, Any]]
     lines = [("intercept", reports.intercept(core, k), value[0], error[0])]
