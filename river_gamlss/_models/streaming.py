@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import struct
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from .._base import Component, new_lock
+from .._base import Component, HeldInterrupts, new_lock
 from .._engine import calls, driver, health, migration, warmup
 from .._engine.core import Blueprint, Core
 from .._engine.levels import groups
@@ -26,6 +27,7 @@ from . import telling
 # `struct` alone would also take NumPy's strings and dates for numbers.
 _all_plain = inputs.PLAIN_TYPES.issuperset
 _REFUSED_POINT = -np.inf
+_NOT_HELD = contextlib.nullcontext()
 
 
 class StreamingRegressor(Component, base.MiniBatchRegressor):
@@ -118,13 +120,15 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
 
         def learn() -> list[str]:
             numbers, new = placed(row, core.design)
-            messages = self._admit(new, x, news)
-            if core.keys_to_learn < 0:
-                core.prepare_to_learn()
-            self._choose_reader()
-            core.pack_row(target, weight, *numbers, *map(row.get, new))
-            core.row[SIDE] = side
-            needs_attention = core.learn_row()
+            # Ctrl-C must not come between a new column or level and the row that brings it.
+            with HeldInterrupts() if new or news.kinds or news.levels else _NOT_HELD:
+                messages = self._admit(new, x, news)
+                if core.keys_to_learn < 0:
+                    core.prepare_to_learn()
+                self._choose_reader()
+                core.pack_row(target, weight, *numbers, *map(row.get, new))
+                core.row[SIDE] = side
+                needs_attention = core.learn_row()
             core.raise_callback_error()
             if needs_attention:
                 messages += driver.attend(core, core.row)
@@ -313,6 +317,3 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             messages = self._doubts(batch.keys, batch.news)
         telling.warn(messages, self._membership)
         return batch, forecasts
-
-
-_weight = inputs.weight_value

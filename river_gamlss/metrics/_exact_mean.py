@@ -27,14 +27,14 @@ class ExactMean:
 
     def add(self, value: float, w: float) -> None:
         if w != 1.0:
-            self._count(value, weight_value(w), 1)
+            self._sums = _counted(self._sums, value, weight_value(w), 1)
             return
         self._pending.append(value)
         if len(self._pending) >= _BATCH:
             self._count_pending()
 
     def remove(self, value: float, w: float) -> None:
-        self._count(value, weight_value(w), -1)
+        self._sums = _counted(self._sums, value, weight_value(w), -1)
 
     def sums(self) -> dict[str, int]:
         """The whole state, brought up to date."""
@@ -47,27 +47,31 @@ class ExactMean:
             return sum(float(name) for name in ("nan", "inf", "-inf") if sums[name])
         return sums["total"] / sums["weight"] if sums["weight"] > 0 else 0.0
 
-    def _count(self, value: float, w: float, sign: int) -> None:
-        if w == 0.0:
-            return
-        value *= w
-        if math.isfinite(value):
-            self._sums["total"] += sign * _whole(value)
-        else:
-            self._sums[repr(value)] += sign
-        self._sums["weight"] += sign * _whole(w)
-
     def _count_pending(self) -> None:
-        values, self._pending = self._pending, []
+        sums, values = dict(self._sums), list(self._pending)
         if len(values) < 2 or not sum(map(abs, values)) < 1e300:
             for value in values:
-                self._count(value, 1.0, 1)
-            return
-        self._sums["weight"] += len(values) << _BITS
-        # fsum rounds only once, so a few rounds take out the exact sum, 53 bits at a time.
-        while part := math.fsum(values):
-            self._sums["total"] += _whole(part)
-            values.append(-part)
+                sums = _counted(sums, value, 1.0, 1)
+        else:
+            sums["weight"] += len(values) << _BITS
+            # fsum rounds only once, so a few rounds take out the exact sum, 53 bits at a time.
+            while part := math.fsum(values):
+                sums["total"] += _whole(part)
+                values.append(-part)
+        self._sums, self._pending = sums, []
+
+
+def _counted(sums: dict[str, int], value: float, w: float, sign: int) -> dict[str, int]:
+    """New sums, which replace the old at a stroke, so that Ctrl-C cannot leave half a value."""
+    if w == 0.0:
+        return sums
+    sums, value = dict(sums), value * w
+    if math.isfinite(value):
+        sums["total"] += sign * _whole(value)
+    else:
+        sums[repr(value)] += sign
+    sums["weight"] += sign * _whole(w)
+    return sums
 
 
 def _whole(value: float) -> int:

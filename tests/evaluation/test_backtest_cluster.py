@@ -1,3 +1,4 @@
+import datetime
 import os
 import pickle
 import signal
@@ -11,6 +12,7 @@ from site_frames import sites, small_model
 
 from river_gamlss.evaluation import backtest
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
@@ -110,6 +112,58 @@ def test_groups_carry_on(client, is_lazy):
     result = backtest(model, lazy if is_lazy else frame, target="y", client=client)
     assert_identical(client, result, backtest(model, frame, target="y"))
     assert pickle.dumps(model) == before
+
+
+STEPS = {
+    "columns": lambda lazy: lazy[["site", "a", "y"]],
+    "filter": lambda lazy: lazy[lazy["b"] > -0.5][["site", "a", "y"]],
+    "set_index": lambda lazy: lazy.set_index("b", divisions=[-9, -1, 0, 1, 9])[["site", "a", "y"]],
+}
+
+
+@pytest.mark.parametrize("by", [None, "site"])
+@pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
+def test_a_frame_from_parquet(client, step, by, tmp_path):
+    # Dask merges the partitions of a file of which few columns are read.
+    frame = sites(240).assign(**{f"unused{j}": float(j) for j in range(9)})
+    dd.from_pandas(frame, npartitions=6).to_parquet(tmp_path, compute_kwargs={"scheduler": "sync"})
+    lazy = step(dd.read_parquet(tmp_path, calculate_divisions=True))
+    frame = lazy.compute(scheduler="sync")
+    result = backtest(small_model(), lazy, target="y", by=by, client=client)
+    assert_identical(client, result, backtest(small_model(), frame, target="y", by=by))
+    low, high = frame.index[[len(frame) // 2, -20]]
+    assert (
+        client.compute(result.forecasts.loc[low:high])
+        .result()
+        .index.equals(frame.loc[low:high].index)
+    )
+
+
+@pytest.mark.parametrize("by", [None, "site"])
+def test_the_source_is_read_once(client, by, tmp_path):
+    frame, log = sites(120).assign(time=np.arange(120)), tmp_path / "reads"
+
+    def load(part):
+        with log.open("a") as file:
+            file.write(".")
+        return frame.iloc[part::4]
+
+    lazy = dd.from_map(load, range(4), meta=frame[:0])
+    lazy = lazy.set_index("time", divisions=[0, 30, 60, 90, 119])
+    result = backtest(small_model(), lazy, target="y", by=by, client=client)
+    assert len(client.compute(result.forecasts).result()) == 120
+    assert log.read_text() == "...."
+
+
+def test_dates_stay_dates_and_rows_keep_their_labels(client):
+    frame = sites(120).assign(w=np.arange(120) % 3, side=[None, None, None, "right"] * 30)
+    frame["site"] = [datetime.date(2024, 1, len(site)) for site in frame["site"]]
+    frame.loc[::7, "y"] = np.nan
+    with dask.config.set({"dataframe.convert-string": False}):
+        lazy = dd.from_pandas(frame, npartitions=3)
+    options = {"target": "y", "by": "site", "weights": "w", "censored": "side"}
+    result = backtest(small_model(), lazy, client=client, **options)
+    assert_identical(client, result, backtest(small_model(), frame, **options))
 
 
 def test_a_bad_row_is_named(client):

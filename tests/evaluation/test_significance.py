@@ -67,3 +67,10 @@ def test_kupiec_at_exactly_the_level():
 def test_bad_input_is_named(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_overlapping_forecasts_are_rejected_as_often_as_the_level_says():
+    noise = np.random.default_rng(0).normal(size=(1000, 1011))
+    gaps = [np.convolve(row, np.ones(12), "valid") for row in noise]
+    size = np.mean([diebold_mariano(gap, 0 * gap, horizon=12).pvalue < 0.05 for gap in gaps])
+    assert 0.035 < size < 0.07

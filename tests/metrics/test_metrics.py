@@ -1,6 +1,8 @@
 import copy
 import fractions
+import functools
 import math
+import operator
 import pickle
 
 import numpy as np
@@ -200,3 +202,25 @@ def test_copies_resume_and_clones_start_afresh(metric, tmp_path):
         other.update(3.0, forecast())
         assert other.get() == expected
     assert rolling.obj.clone().get() == 0
+
+
+@pytest.mark.parametrize("first", [[], [metrics.MAE]], ids=["alone", "after River's"])
+def test_two_of_one_kind_are_reported_apart(first):
+    parts = [kind() for kind in first] + [Coverage(0.5), Coverage(0.9)]
+    rows, total = rg.datasets.Simulated(60, 2, seed=1), functools.reduce(operator.add, parts)
+    *_, last = evaluate.iter_progressive_val_score(rows, rg.GAMLSSRegressor(), total, step=30)
+    assert last["Coverage(0.5)"].get() == parts[-2].get() < parts[-1].get()
+    assert last["Coverage(0.9)"].get() == parts[-1].get()
+    assert pickle.loads(pickle.dumps(total)).get() == total.get()
+
+
+def test_only_the_log_score_takes_a_censored_outcome():
+    dist, score = rg.distributions.Normal()(mu=1, sigma=2), LogScore()
+    score.update(3.0, dist, censored="right")
+    score.update(0.0, dist, censored="left")
+    normal = stats.norm(1, 2)
+    assert score.get() == pytest.approx(-(normal.logsf(3) + normal.logcdf(0)) / 2)
+    for metric in (CRPS(), Coverage(), Pinball(), LogScore() + CRPS()):
+        with pytest.raises(ValueError, match="cannot score a censored outcome"):
+            metric.update(3.0, dist, censored="right")
+        assert not np.any(metric.get())

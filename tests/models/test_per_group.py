@@ -255,3 +255,28 @@ def test_river_s_checks(check):
     # River's own data set has no column to group by.
     takes_data = "dataset" in getattr(check, "keywords", {})
     check(MODEL.clone(), **({"dataset": iter(pairs(sites(100)))} if takes_data else {}))
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_the_hour_that_the_autumn_repeats_is_two_keys(convert, tmp_path):
+    hours = pd.date_range("2020-10-25", periods=2, freq="h", tz="UTC").tz_convert("Europe/Berlin")
+    model = rg.PerGroup(small_model(), "hour")
+    model.learn_many(convert(pd.DataFrame({"hour": hours})), [0.0, 100.0])
+    rg.save(model, tmp_path / "model")
+    for each in (model, rg.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        for keys in (hours, hours.to_pydatetime(), hours.tz_convert("UTC")):
+            assert [round(each.predict_one({"hour": key})) for key in keys] == [0, 100]
+
+
+def test_the_summary_has_a_row_for_each_group():
+    frame, model = sites(), rg.PerGroup(small_model(), "site")
+    assert "0 groups" in str(model.summary())
+    model.learn_many(frame.drop(columns="y"), frame["y"])
+    rows = pd.DataFrame(model.summary().rows).set_index("site")
+    assert rows["rows"].to_dict() == frame["site"].value_counts().to_dict()
+    assert rows["mu intercept"].to_dict() == pytest.approx(
+        {"north": 0, "south": 50, "east": -20}, abs=0.5
+    )
+    for number in range(40):
+        model.learn_one({"site": f"site {number}"}, 1.0)
+    assert len(model.summary().rows) == 43 and len(str(model.summary()).splitlines()) < 30

@@ -1,12 +1,17 @@
 """River's own checks, pipelines, evaluation and model selection, all unpatched."""
 
+import pathlib
+
 import numpy as np
 import pandas as pd
 import pytest
 from river import (
+    bandit,
     checks,
     compose,
     datasets,
+    dummy,
+    ensemble,
     evaluate,
     feature_extraction,
     metrics,
@@ -114,3 +119,37 @@ def test_rivers_count_of_memory_leaves_out_the_compiler(kind):
     model = preprocessing.StandardScaler() | kind()
     evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
     assert 5_000 < model._raw_memory_usage < 150_000
+
+
+WRAPPERS = {
+    "recalibrated": rg.ensemble.Recalibrated,
+    "ensemble": lambda model: rg.ensemble.CRPSEnsemble([model, rg.GAMLSSRegressor()]),
+}
+
+
+@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
+def test_under_learn_during_predict_a_step_sees_each_row_once(wrap):
+    rows, scaler = rg.datasets.Simulated(30, 2, seed=1), preprocessing.StandardScaler()
+    with compose.learn_during_predict():
+        model = wrap(scaler | rg.GAMLSSRegressor())
+        evaluate.progressive_val_score(rows, model, rg.metrics.CRPS(), delay=5)
+    assert scaler.counts["x0"] == 30
+
+
+@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
+def test_a_member_that_averages_the_distribution_away_is_named(wrap):
+    model = wrap(ensemble.BaggingRegressor(rg.GAMLSSRegressor(), 2, seed=1))
+    with pytest.raises(TypeError, match=r"BaggingRegressor.*without a distribution"):
+        model.learn_one({"x": 1.0}, 1.0)
+
+
+def test_the_manual_warns_of_rivers_bandit_while_it_prefers_the_largest_loss():
+    models = [rg.LinearRegressor(), dummy.StatisticRegressor(stats.Mean())]
+    policy = bandit.EpsilonGreedy(0.1, burn_in=50, seed=1)
+    chooser = model_selection.BanditRegressor(models, metrics.MAE(), policy)
+    X, y = linear_stream(300)
+    evaluate.progressive_val_score(
+        zip(X.to_dict("records"), y, strict=True), chooser, metrics.MAE()
+    )
+    page = (pathlib.Path(__file__).parents[2] / "docs" / "river.md").read_text()
+    assert chooser.best_model is models[0] or "BanditRegressor" in page

@@ -54,10 +54,16 @@ def install(tmp_path):
 
 
 def test_six_processes_compile_at_once_and_the_seventh_compiles_nothing(install):
-    first = [finish(process, install) for process in [start(install, 30) for _ in range(6)]]
+    first = [finish(process, install) for process in [start(install, 0) for _ in range(6)]]
     assert len({interval for interval, _, _ in first}) == 1
     assert any(compiled and "is compiling" in told for _, compiled, told in first)
-    assert finish(start(install, 30), install) == (first[0][0], False, "")
+    assert finish(start(install, 0), install) == (first[0][0], False, "")
+
+
+def test_a_second_process_learns_without_compiling():
+    folder, cache = PACKAGE.parent, {n: v for n, v in os.environ.items() if "CACHE" in n}
+    first, second = (finish(start(folder, 30, **cache), folder) for _ in range(2))
+    assert second == (first[0], False, "")
 
 
 def test_an_edit_to_a_callee_in_another_file_is_noticed(install):
@@ -81,7 +87,7 @@ def test_no_writable_folder_at_all(install):
         (folder.parent / "__pycache__").touch()
     (install / "home").touch()
     before = sorted(install.rglob("*"))
-    _, compiled, told = finish(start(install, 30, HOME=str(install / "home")), install)
+    _, compiled, told = finish(start(install, 0, HOME=str(install / "home")), install)
     assert compiled and "NUMBA_CACHE_DIR" in told
     assert sorted(install.rglob("*")) == before
 
