@@ -21,6 +21,7 @@ nav:
   - Coming from ondil or R: migrating.md
   - The paper's studies: studies.md
   - Speed: speed.md
+  - Backtest speed: benchmarks/backtests.md
   - Architecture: architecture.md
   - API: api.md
 plugins:

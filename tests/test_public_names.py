@@ -1,8 +1,10 @@
-"""What a user sees of the package. `make lint` holds the layers behind it."""
+"""What a user sees of the package, and its shape. `make lint` holds its layers."""
 
+import graphlib
 import inspect
 import pathlib
 
+import grimp
 import pytest
 
 import river_gamlss as rg
@@ -13,6 +15,13 @@ MODULES = [rg, *filter(inspect.ismodule, (getattr(rg, name) for name in rg.__all
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
 def test_tab_completion_shows_the_public_names_alone(module):
     assert sorted(name for name in dir(module) if name[0] != "_") == sorted(module.__all__)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    graph = grimp.build_graph("river_gamlss", exclude_type_checking_imports=True, cache_dir=None)
+    imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    # The sorter raises an error that spells out the cycle.
+    assert set(graphlib.TopologicalSorter(imports).static_order()) == graph.modules
 
 
 def test_few_private_modules_lie_in_the_top_folder():

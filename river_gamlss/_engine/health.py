@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._names import reduce_by_name
 from .core import Core
 from .safeguards.monitoring import LASTING_TROUBLE, is_outside_knots
 
@@ -19,6 +20,8 @@ UNDECLARED_FREQUENCIES = (
 
 class HealthWarning(RuntimeWarning):
     """A model has needed its safeguards for a long time. Each problem is reported once."""
+
+    __reduce_ex__ = reduce_by_name
 
 
 class Trouble(str):

@@ -195,6 +195,7 @@ class GAMLSSRegressor(StreamingRegressor):
         return forecast
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> Predictive:
+        """The predictive distribution."""
         return self._predictive(self._predict_row(x))
 
     def predict_many(self, X: Any) -> Any:

@@ -81,9 +81,11 @@ class LinearRegressor(StreamingRegressor):
         self._learn_frame(X, y, w, joint=False)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
+        """The prediction."""
         return self._predict_row(x)[-1]
 
     def predict_many(self, X: Any) -> Any:
+        """The predictions, as a series of the frame's kind and with its index."""
         batch, forecasts = self._forecast_frame(X)
         return batch.series(forecasts[:, -1])
 
@@ -95,6 +97,7 @@ class LinearRegressor(StreamingRegressor):
 
     @property
     def intercept(self) -> float:
+        """The prediction where every feature is 0."""
         with self._lock:
             return reports.intercept(self._core, 0)
 

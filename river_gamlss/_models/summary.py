@@ -14,6 +14,7 @@ from .._engine import effects, reports
 from .._engine import health as _health
 from .._engine.core import Core
 from .._engine.inference import intervals
+from .._names import reduce_by_name
 
 _MOST_TERMS_SHOWN, _MOST_LEVELS_SHOWN = 30, 8
 
@@ -32,6 +33,8 @@ class Summary:
     _: dataclasses.KW_ONLY
     coefficients: list[dict[str, Any]] | None = None
     level: float = 0.95
+
+    __reduce_ex__ = reduce_by_name
     # The parameters and terms that are not printed.
     hidden: frozenset[tuple[str, Any]] = frozenset()
 

@@ -1,4 +1,7 @@
-"""Saving models to files that hold data and no code."""
+"""Saving models to files that hold data and no code.
+
+It finds classes by name, and so imports no model.
+"""
 
 from __future__ import annotations
 

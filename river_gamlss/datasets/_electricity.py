@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from river.datasets import base
 
+from .._names import reduce_by_name
 from . import _spreadsheet
 from ._download import fetch
 from ._holidays import german_holidays
@@ -87,6 +88,8 @@ class GermanElectricity(base.Dataset):
     >>> x["date"], x["hour"]  # doctest: +SKIP
     (datetime.date(2015, 1, 15), 0)
     """
+
+    __reduce_ex__ = reduce_by_name
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = path

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from river.datasets import base
 
+from .._names import reduce_by_name
+
 __all__ = ["Simulated"]
 
 _SIGMA_FLOOR = 0.5
@@ -48,6 +50,8 @@ class Simulated(base.SyntheticDataset):
     >>> truth["params"]["mu"] == sum(x[k] * b for k, b in truth["coefficients"]["mu"].items())
     True
     """
+
+    __reduce_ex__ = reduce_by_name
 
     def __init__(
         self,

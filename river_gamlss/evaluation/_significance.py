@@ -14,12 +14,16 @@ from .. import _arguments
 
 __all__ = ["Significance", "diebold_mariano", "kupiec"]
 
+from .._names import reduce_by_name
+
 
 class Significance(NamedTuple):
     """The result of a test, with the names that `scipy.stats` uses."""
 
     statistic: float
     pvalue: float
+
+    __reduce_ex__ = reduce_by_name  # type: ignore[misc]
 
 
 def diebold_mariano(

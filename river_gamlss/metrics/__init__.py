@@ -2,6 +2,7 @@
 
 Each takes what `predict_one` returns, a bare predictive distribution or a `river.proba.Gaussian`.
 They take weights, add to River's regression metrics with `+`, and work in `utils.Rolling`.
+They import no model.
 """
 
 from ._joint import DawidSebastiani, EnergyScore, JointLogScore, VariogramScore

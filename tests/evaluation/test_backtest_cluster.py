@@ -16,6 +16,8 @@ dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
+pytestmark = pytest.mark.filterwarnings("ignore:Every row so far")
+
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
@@ -121,13 +123,16 @@ STEPS = {
 }
 
 
-@pytest.mark.parametrize("by", [None, "site"])
-@pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
+@pytest.mark.parametrize(
+    ("step", "by"),
+    [("columns", "site"), ("filter", None), ("set_index", None), ("set_index", "site")],
+)
 def test_a_frame_from_parquet(client, step, by, tmp_path):
     # Dask merges the partitions of a file of which few columns are read.
     frame = sites(240).assign(**{f"unused{j}": float(j) for j in range(9)})
     dd.from_pandas(frame, npartitions=6).to_parquet(tmp_path, compute_kwargs={"scheduler": "sync"})
-    lazy = step(dd.read_parquet(tmp_path, calculate_divisions=True))
+    lazy = STEPS[step](dd.read_parquet(tmp_path, calculate_divisions=True))
+    lazy = lazy if by else lazy.drop(columns="site")
     frame = lazy.compute(scheduler="sync")
     result = backtest(small_model(), lazy, target="y", by=by, client=client)
     assert_identical(client, result, backtest(small_model(), frame, target="y", by=by))

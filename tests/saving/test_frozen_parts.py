@@ -1,4 +1,4 @@
-"""Every family, forecast and metric of every earlier format opens, and is stored by public names."""
+"""Every family, forecast and metric of each format opens, and is stored by public names."""
 
 import functools
 import lzma
@@ -18,6 +18,10 @@ def frozen(version):
     return pickle.loads(lzma.decompress((FOLDER / version / "parts.xz").read_bytes()))
 
 
+def roughly(fact):
+    return fact if isinstance(fact, str) else pytest.approx(fact, rel=1e-7)
+
+
 @pytest.mark.parametrize("version", FORMATS)
 def test_old_pickles_and_files_say_what_they_said(version, tmp_path):
     for name, (pickled, saved, expected) in frozen(version).items():
@@ -27,7 +31,7 @@ def test_old_pickles_and_files_say_what_they_said(version, tmp_path):
             parts.append(rg.load(tmp_path / "part"))
         parts.append(pickle.loads(pickle.dumps(parts[0])))
         for part in parts:
-            assert facts(name, part) == pytest.approx(expected, rel=1e-7), name
+            assert facts(name, part) == list(map(roughly, expected)), name
 
 
 def test_the_first_release_is_there_whole():

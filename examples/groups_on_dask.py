@@ -1,7 +1,7 @@
 """Backtest one model for each of many simulated meters on a Dask cluster.
 
     pip install "river_gamlss[dask]"
-    python examples/fleet_on_dask.py
+    python examples/groups_on_dask.py
 
 The workers make the data a week at a time, as `dd.read_parquet` would read it. For a real cluster,
 pass its address to `Client`.
