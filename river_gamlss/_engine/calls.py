@@ -21,6 +21,7 @@ from .._native.pointers import (
 )
 from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from .columns import consult_levels, expand, gather, place
+from .irls.batch import fit_afresh, fit_jointly, refit
 from .irls.cycles import fit_rows
 from .irls.likelihood import level_off, linked
 from .safeguards.features import (
@@ -34,6 +35,7 @@ from .safeguards.features import (
     widen_spans,
 )
 from .safeguards.monitoring import count_set_aside, watch, watch_knots
+from .safeguards.outliers import tame
 from .safeguards.predictors import (
     extend_support,
     inflation,
@@ -47,12 +49,14 @@ from .solver.descent import measure_columns, set_penalty, strength_of
 from .solver.moments import fitted_value
 from .solver.online import count_row, learn_row
 from .solver.selection import criterion, degrees_of_freedom, descend_path, solve_fully, start_path
-from .state import MAX_PARAMETERS, REFIT, REFUSED, UNKNOWNS, Array, Model
+from .state import MAX_PARAMETERS, REFUSED, UNKNOWNS, Array, Model
 
 # A forecast is the parameters, then the point.
 FORECAST_SIZE = MAX_PARAMETERS + 1
 # A point on the path is its strength, degrees of freedom and criterion, then the coefficients.
 PATH_HEADER = 3
+# How `learn` takes rows. One entry point serves all three, so that they share their machine code.
+IN_ORDER, JOINTLY, AFRESH = range(3)
 
 
 @kernel
@@ -127,55 +131,59 @@ def _admit(model: Model, row: Array) -> float:
             count_set_aside(model)
             return 0.0
     if _keep(model, row):
-        model.signal = REFIT
+        refit(model)
         return 0.0
     # A far row has the leverage of one at the edge of what is usual.
     return row[WEIGHT] / (ratio * ratio) if model.started else 0.0
 
 
-def learn(address: int, rows_address: int, count: int, forecasts_address: int, lead: int) -> int:
+@kernel
+def _learn_row(model: Model, row: Array, weight: float) -> None:
+    weight = consult_levels(model, ahead(row, FEATURES), row[TARGET], weight)
+    place(model, ahead(row, FEATURES), row[TARGET], weight, 0)
+    observe_features(model, row[WEIGHT])
+    if model.logpdf == 0:
+        problem, working = model.parameters[0].regression, model.parameters[0].working
+        count_row(problem, weight, problem.retention)
+        learn_row(problem, working.design, row[TARGET] - working.shift[0], weight)
+        return
+    fit_rows(model)
+    for k in range(model.n_parameters):
+        watch(model, k)
+        extend_support(model, k)
+    watch_knots(model)
+    note_error(model)
+
+
+def learn(address: int, rows_address: int, count: int, beside: int, lead: int, task: int) -> int:
     """Learn packed rows. If one sets `model.signal`, return how many are left, that one included.
 
-    With room for forecasts, row i + lead is forecast before row i is learned.
+    `beside` is 0 or an address. For rows in order it is room for forecasts, and row i + lead is
+    forecast before row i is learned. For a batch it holds the shifts of the rows' levels.
     """
     model, rows = model_at(address), floats_at(rows_address)
-    size, joint = FEATURES + model.inputs.width, model.cycles.joint
-    scratch = on_stack(model.scratch_size if forecasts_address else 1)
     model.signal = 0
-    # In a batch, the mean of all its rows stands in for an unknown value.
-    for i in range(count if joint else 0):
-        read_features(model, ahead(rows, i * size))
-        observe_features(model, rows[i * size + WEIGHT])
-    for i in range(count):
+    if task == JOINTLY:
+        fit_jointly(model, model.batch_cycles, rows, count, beside)
+    elif task == AFRESH:
+        fit_afresh(model, model.batch_cycles, rows, count, beside)
+    size, scratch = FEATURES + model.inputs.width, on_stack(model.scratch_size if beside else 1)
+    for i in range(count if task == IN_ORDER else 0):
         row = ahead(rows, i * size)
-        if forecasts_address:
-            out = ahead(floats_at(forecasts_address), i * FORECAST_SIZE)
+        if beside:
+            out = ahead(floats_at(beside), i * FORECAST_SIZE)
             _forecast(model, ahead(row, lead * size + FEATURES), out, scratch)
-        model.batch.side[i if joint else 0] = int(row[SIDE])
-        weight = row[WEIGHT] if joint else _admit(model, row)
-        if joint or weight > 0.0:
-            if not joint:
-                weight = consult_levels(model, ahead(row, FEATURES), row[TARGET], weight)
-            place(model, ahead(row, FEATURES), row[TARGET], weight, i if joint else 0)
-            if not joint:
-                observe_features(model, row[WEIGHT])
-            if model.logpdf == 0:
-                problem, design = model.parameters[0].regression, model.parameters[0].working.design
-                count_row(problem, weight, problem.retention)
-                shift = model.parameters[0].working.shift[0]
-                learn_row(problem, design, row[TARGET] - shift, weight)
-            elif not joint or i == count - 1:
-                fit_rows(model)
-                for k in range(model.n_parameters):
-                    if not joint:
-                        watch(model, k)
-                    extend_support(model, k)
-                watch_knots(model)
-                if not joint:
-                    note_error(model)
+        model.batch.side[0] = int(row[SIDE])
+        weight = _admit(model, row)
+        if weight > 0.0:
+            _learn_row(model, row, weight)
         if model.signal:
             return count - i
     return 0
+
+
+def tame_rows(address: int, rows_address: int, count: int, targets_address: int) -> bool:
+    return tame(model_at(address), floats_at(rows_address), count, floats_at(targets_address))
 
 
 def predict_one(address: int, packed: bytes) -> tuple[float, float, float, float, float]:
@@ -227,7 +235,8 @@ def trace_path(address: int, k: int, out_address: int, stride: int) -> None:
 
 _WORD = types.int64
 _SIGNATURES = {
-    learn: (_WORD,) * 5,
+    learn: (_WORD,) * 6,
+    tame_rows: (_WORD,) * 4,
     predict_one: (_WORD, types.Bytes(types.uint8, 1, "C", readonly=True)),
     predict_many: (_WORD,) * 4,
     expand_many: (_WORD,) * 4,

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import concurrent.futures
 import dataclasses
 import functools
 import math
 import operator
 import struct
+import sys
 from collections.abc import Callable, Container, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,17 +19,18 @@ from .._features.inputs import in_fixed_order
 from .._features.terms import Term
 from .._native.lanes import LANES
 from .._native.records import Record
-from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, WEIGHT
+from .._native.rows import FEATURES, LARGEST, SIDE, SIDES
 from ..solvers import Solver
 from . import calls, state
 from .inference import gain
 from .levels import groups, tables
-from .settings import IRLS, Mode
+from .settings import IRLS
 
 if TYPE_CHECKING:
     from ..distributions import Family
 
-FIRST_SMOOTHING = 10.0
+SomeRecord = TypeVar("SomeRecord", bound=Record)
+
 # Scale and shape learn less from a row than the location does. Without selection to find that out,
 # they need this many times the rows for each term.
 CAUTION = (1.0, 4.0, 16.0, 16.0)
@@ -41,8 +42,8 @@ WEAK_PRECISION = 1.0 / 2.5**2
 # Under forgetting, a coefficient stays known as by this many rows at its column's extent.
 HELD_ROWS = 0.25
 MEMORY = 1.5
-# Smaller batches are fitted too soon for Ctrl-C to matter.
-CELLS_FOR_A_THREAD = 20_000
+# The rows that the warm-up has room for at first.
+FIRST_ROOM = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Core:
             blueprint.selections, blueprint.splines, blueprint.offsets, blueprint.max_columns
         )
         # Features that the arguments name and no row has had yet, which may be misspelled.
-        self.unmet = in_fixed_order(
+        self.unseen = in_fixed_order(
             {*self.design.index, *(name for s in blueprint.solvers for name in s._features())}
         )
         # For each mark of unknown values, how many features there were, and which one it is for.
@@ -81,16 +82,12 @@ class Core:
         self._is_bound = False
         self._bound_sides: set[float] = set()
         self._fit_to_design()
-        for k in range(len(blueprint.solvers)):
-            self.reset(k)
         if self.family is not None:
-            for parameter, link, theta in zip(
-                self.model.parameters, self.family._links, self.family._default, strict=True
-            ):
-                start, parameter.lowest, parameter.highest = predictor_range(link, theta)
-                parameter.regression.moments.mean_z = start
+            starts = _default_predictors(self.family)
+            for parameter, start in zip(self.model.parameters, starts, strict=True):
+                parameter.regression.moments.mean_z, parameter.lowest, parameter.highest = start
             self.model.next_refit = 1
-            self.model.recent.resize(self.model.recent.width, 1)
+            self.model.recent.resize(self.model.recent.width, FIRST_ROOM)
 
     def _new_model(self) -> state.Model:
         blueprint, irls = self.blueprint, self.blueprint.irls
@@ -120,20 +117,26 @@ class Core:
             model.sigma_is_unbounded = self.family._links[len(names) > 1].bounds[1] == math.inf
             order = dict.fromkeys([*(irls.order or ()), *names])
             model.order[: len(names)] = [names.index(name) for name in order]
-        _assign(model.cycles, irls._cycles("row"))
+            model.warmup = min(irls.warmup, sys.maxsize // 2)
+            model.ends_warmup_early = irls.safeguards and not model.splines
+            model.refit_cycles = assigned(state.Cycles(), irls._cycles("warm-up"))
+        assigned(model.cycles, irls._cycles("row"))
         return model
 
     def _new_parameter(self, k: int) -> state.Parameter:
         problem = state.Regression()
         problem.moments, problem.fit, problem.candidate = state.Moments(), state.Fit(), state.Fit()
         problem.groups = []
-        _assign(problem, self.blueprint.solvers[k]._settings())
+        assigned(problem, self.blueprint.solvers[k]._settings())
+        problem.fit.fraction = problem.top_fraction
         problem.retention = problem.level_retention = 1.0 - self.blueprint.forgets[k]
         problem.counts_frequencies = self.blueprint.counts_frequencies
         problem.shuns_single_rows = k > 0
         caution = 1.0 if problem.selects else CAUTION[k]
         problem.rows_per_term = caution * self.blueprint.irls._guard("rows_per_term", 0.0)
         parameter = state.Parameter()
+        parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
+        parameter.margin = math.inf
         parameter.regression, parameter.working = problem, state.Working(height=1)
         parameter.working.stored, parameter.meat = (
             state.Moments(),
@@ -155,25 +158,6 @@ class Core:
         spline = state.Spline(count, 4 * (count + 2))
         spline.feature = self.design.index[feature]
         return spline
-
-    def reset(self, k: int) -> None:
-        """Forget what parameter k has learned, but not its health."""
-        parameter = self.model.parameters[k]
-        problem = parameter.regression
-        for record in (problem.moments, problem.fit, problem.candidate, parameter.meat):
-            record.clear()
-        self.model.scores.clear()
-        problem.fit.list_active()
-        problem.candidate.list_active()
-        problem.fit.beta = np.clip(0.0, problem.lower, problem.upper)
-        problem.fit.fraction = problem.top_fraction
-        problem.row_weight = problem.row_square = problem.level_weight = problem.news = 0.0
-        problem.extent[:] = problem.prior[:] = problem.weak_prior[:] = problem.latest[:] = 0.0
-        problem.searching = problem.search_wait = 0
-        problem.smoothing = FIRST_SMOOTHING * (problem.smooth_group > 0)
-        groups.restart_variances(problem)
-        parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
-        parameter.margin = math.inf
 
     def add_features(self, names: Sequence[Hashable]) -> None:
         """Features that were 0 in all rows so far."""
@@ -220,8 +204,8 @@ class Core:
         expand(self.model.address, features.ctypes.data, len(features), out.ctypes.data)
         return out
 
-    def meet(self, names: Container[Hashable]) -> None:
-        self.unmet = [name for name in self.unmet if name not in names]
+    def note_seen(self, names: Container[Hashable]) -> None:
+        self.unseen = [name for name in self.unseen if name not in names]
 
     def _fit_to_design(self) -> None:
         model, design = self.model, self.design
@@ -269,7 +253,7 @@ class Core:
             basis = self.design.splines.get(column.feature)
             if basis is not None and basis._is_smoothed(column.part or 0):
                 problem.smooth_group[j] = 1 + self.design.index[column.feature]
-                problem.has_smooth, weight = 1, 0.0
+                problem.has_smooth, weight, problem.smoothing[j] = 1, 0.0, state.FIRST_SMOOTHING
             parameter.source[j], problem.all[j] = column.source, j
             problem.lower[j], problem.upper[j], problem.penalty_weight[j] = low, high, weight
             problem.fit.beta[j] = min(max(0.0, low), high)
@@ -293,6 +277,8 @@ class Core:
         model.logpdf = model.logpdfs[0] = kernels.logpdf
         model.derivatives[0] = kernels.derivatives
         model.center = kernels.center
+        if not model.splines and all(offset is None for offset in self.blueprint.offsets):
+            model.start = self.family._formulas.start_kernel(self.family._links)
         if model.scores.censored > 0.0 or self.family._censors:
             model.set_gains = gain.set_gains().address
         for parameter, inverse in zip(model.parameters, inverses, strict=True):
@@ -325,8 +311,8 @@ class Core:
         learn = calls.compiled(calls.learn)
         self.bind()
         model, row = self.model.address, self.row.ctypes.data
-        self.learn_row = lambda: learn(model, row, 1, 0, 0)
-        self.keys_to_learn = -1.0 if self.unmet else self._most_keys()
+        self.learn_row = lambda: learn(model, row, 1, 0, 0, 0)
+        self.keys_to_learn = -1.0 if self.unseen else self._most_keys()
 
     def prepare_to_predict(self) -> None:
         self.bind()
@@ -350,70 +336,33 @@ class Core:
         self.raise_callback_error()
         return out
 
-    def fit_jointly(
-        self,
-        rows: np.ndarray,
-        mode: Mode,
-        is_bounded: bool = False,
-        levels: np.ndarray | None = None,
-    ) -> bool:
-        """Fit packed rows as a whole, in scratch space of their size. True if that converged.
-
-        `levels` is what `groups.replay` returned for them.
-        """
-        self.bind_for(rows)
-        if levels is not None:
-            rows = rows.copy()
-            rows[:, WEIGHT] = levels[:, 0]
-        model, rows = self.model, np.ascontiguousarray(rows)
-        selects = any(p.regression.selects and p.width for p in model.parameters)
-        for_one_row = model.cycles, model.batch
-        kept = [(p.working, p.regression.rows_per_term) for p in model.parameters]
-        try:
-            model.cycles, model.batch = state.Cycles(), state.Batch(state.MAX_PARAMETERS, len(rows))
-            _assign(
-                model.cycles, self.blueprint.irls._cycles(mode, selects, bool(rows[:, SIDE].any()))
-            )
-            if not is_bounded:
-                model.cycles.response_bound = math.inf
-            model.cycles.is_new = model.inputs.weight == 0.0
-            for k, parameter in enumerate(model.parameters):
-                parameter.working = state.Working(parameter.width, len(rows))
-                parameter.working.shift = 0.0 if levels is None else levels[:, 1 + k]
-                parameter.working.stored = state.Moments(parameter.width)
-                parameter.margin = math.inf
-                if mode == "joint":
-                    parameter.regression.rows_per_term = 0.0
-            learn = functools.partial(
-                calls.compiled(calls.learn), model.address, rows.ctypes.data, len(rows), 0, 0
-            )
-            if rows.size < CELLS_FOR_A_THREAD or self.fallible:
-                learn()
-            else:
-                self._interruptibly(learn)
-            self.raise_callback_error()
-            return not any(parameter.working.unconverged for parameter in model.parameters)
-        finally:
-            model.cycles, model.batch = for_one_row
-            for parameter, (working, cap) in zip(model.parameters, kept, strict=True):
-                parameter.working, parameter.regression.rows_per_term = working, cap
-
-    def _interruptibly(self, learn: Callable[[], Any]) -> None:
-        """Compiled code sees no signal, so it runs in a thread, and stops when it is told to."""
-        with concurrent.futures.ThreadPoolExecutor(1) as thread:
-            try:
-                thread.submit(learn).result()
-            except BaseException:
-                self.model.is_cancelled = 1
-                raise
-
     def dump(self) -> dict[str, Any]:
+        engine = self.model.dump()
+        # The warm-up's spare room depends on how its rows came, and is no part of the state.
+        engine["recent"]["rows"] = engine["recent"]["rows"][: self.model.next_refit or None]
         return {
             "features": list(self.design.index),
-            "unmet": list(self.unmet),
+            "unmet": list(self.unseen),
             "marks": [list(mark) for mark in self.marks],
-            "engine": self.model.dump(),
+            "engine": engine,
         }
+
+    @property
+    def n_rows(self) -> int:
+        return self.model.n_rows
+
+    @property
+    def target_range(self) -> tuple[float, float]:
+        return self.model.target_low, self.model.target_high
+
+    def takes(self, targets: Any) -> Any:
+        """Whether each of these targets can be learned."""
+        low, high = self.target_range
+        is_inside = (targets >= np.float64(low)) & (targets <= np.float64(high))
+        return is_inside & (targets == np.floor(targets)) if self.model.target_whole else is_inside
+
+    def reserve_levels(self, feature: Hashable, n_levels: int) -> None:
+        groups.reserve(self.model, self.design, feature, n_levels)
 
     def take_over(self, dumped: dict[str, Any]) -> None:
         """Go back to an earlier state, in this very object."""
@@ -435,7 +384,7 @@ class Core:
         model.recent.resize(model.recent.width, len(dumped["engine"]["recent"]["rows"]))
         groups.make_room(model, dumped["engine"])
         model.fill(dumped["engine"])
-        core.unmet = list(dumped["unmet"])
+        core.unseen = list(dumped["unmet"])
         if (
             list(core.design.index) != features
             or model.recent.count < 0
@@ -459,6 +408,10 @@ def _is_dimensionless(family: Family, k: int) -> bool:
     return any(r.domain[0] == -math.inf < r.low for r in family._ranges[k : k + 1])
 
 
+def _default_predictors(family: Family) -> list[tuple[float, float, float]]:
+    return [predictor_range(*pair) for pair in zip(family._links, family._default, strict=True)]
+
+
 def predictor_range(
     link: Any, start: float, low: float = -math.inf, high: float = math.inf
 ) -> tuple[float, float, float]:
@@ -478,6 +431,7 @@ def predictor_range(
     return eta, min(ends), max(ends)
 
 
-def _assign(record: Record, values: dict[str, Any]) -> None:
+def assigned(record: SomeRecord, values: dict[str, Any]) -> SomeRecord:
     for name, value in values.items():
         setattr(record, name, value)
+    return record

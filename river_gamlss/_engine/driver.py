@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from .._native.rows import FEATURES
 from . import calls, health, warmup
 from .core import Core
-from .state import ALARM, OFTEN_SET_ASIDE, OUTSIDE_KNOTS, REFIT, REFUSED, UNKNOWNS, UNWELL
+from .fitting import TOO_LARGE
+from .state import (
+    ALARM,
+    NO_MEMORY,
+    OFTEN_SET_ASIDE,
+    OUTSIDE_KNOTS,
+    REFIT,
+    REFITTED,
+    REFUSED,
+    UNKNOWNS,
+    UNWELL,
+)
 
 
 def learn_packed(
@@ -16,9 +29,12 @@ def learn_packed(
     """Learn the first `count` rows in order. Returns warnings."""
     learn, messages, done = calls.compiled(calls.learn), [], 0
     core.bind_for(rows)
+    warmup.make_room(core, count)
     while done < count:
         out = 0 if forecasts is None else forecasts[done:].ctypes.data
-        left = learn(core.model.address, rows[done:].ctypes.data, count - done, out, lead)
+        left = learn(
+            core.model.address, rows[done:].ctypes.data, count - done, out, lead, calls.IN_ORDER
+        )
         core.raise_callback_error()
         if not left:
             break
@@ -33,14 +49,23 @@ def was_refused(core: Core) -> bool:
 
 def attend(core: Core, row: np.ndarray) -> list[str]:
     """Finish the packed row at which the engine stopped. Returns warnings."""
-    signal, before = core.model.signal, core.dump()
+    signal = core.model.signal
     if signal & REFUSED:
         raise ValueError("The data changed while the model was learning it.")
+    if signal & NO_MEMORY:
+        core.model.signal = 0
+        raise MemoryError(TOO_LARGE)
+    # Only unknown values change more than the engine's records.
+    revert = (
+        functools.partial(core.take_over, core.dump())
+        if signal & UNKNOWNS
+        else core.model.snapshot()
+    )
     try:
         messages = _answer(core, signal, row)
     except BaseException:
         # Ctrl-C must not leave a refit half done. A user's own code would only fail again.
-        core.take_over(before)
+        revert()
         if not core.fallible:
             _answer(core, signal, row)
         raise
@@ -68,6 +93,8 @@ def _answer(core: Core, signal: int, row: np.ndarray) -> list[str]:
         messages += health.outside_knots(core)
     if signal & REFIT:
         warmup.refit(core)
+    if signal & REFITTED:
+        warmup.follow_refit(core)
     if signal & ALARM:
         warmup.answer_alarm(core)
     if core.model.n_restarts > restarts:

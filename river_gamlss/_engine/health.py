@@ -10,7 +10,7 @@ from .safeguards.monitoring import LASTING_TROUBLE, is_outside_knots
 
 # A model that has to start over this often is being told too little about the stream.
 MANY_RESTARTS = 3
-ROWS_TO_MEET_A_FEATURE = 500
+ROWS_TO_SEE_A_FEATURE = 500
 UNDECLARED_FREQUENCIES = (
     "The weights are whole numbers, but count only by their ratios. If they say how often each row "
     'occurred, pass weighting="frequency", or real effects will be dropped as noise. If not, '
@@ -120,10 +120,10 @@ def outside_knots(core: Core) -> list[str]:
     return messages
 
 
-def never_met(core: Core) -> list[str]:
-    if not core.unmet or core.model.n_rows < ROWS_TO_MEET_A_FEATURE:
+def never_seen(core: Core) -> list[str]:
+    if not core.unseen or core.model.n_rows < ROWS_TO_SEE_A_FEATURE:
         return []
-    names, core.unmet = ", ".join(map(repr, core.unmet)), []
+    names, core.unseen = ", ".join(map(repr, core.unseen)), []
     return [
         f"The model's arguments name {names}, which no row has had so far. An absent feature "
         "counts as 0: check the spelling."

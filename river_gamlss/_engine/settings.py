@@ -46,7 +46,7 @@ class IRLS(Component):
     order
         The parameters' names in the order of their updates. Those left out follow.
     warmup
-        This many first rows are kept, and refitted jointly whenever they have grown by a quarter.
+        This many first rows are kept, and refitted jointly whenever they have grown by half.
         A model without splines stops sooner if it has forgotten its first rows.
     safeguards
         False turns off all of the following, the coefficients' prior, and the terms for unknown

@@ -13,6 +13,7 @@ Array: TypeAlias = np.ndarray
 
 MAX_PARAMETERS = 4
 PENDING_ROWS = 4
+FIRST_SMOOTHING = 10.0
 
 # `seen_low`, and minus `seen_high`, until a row has supported a predictor.
 UNSEEN = 1e300
@@ -26,6 +27,7 @@ NEVER_UNKNOWN, ALWAYS_UNKNOWN, SOMETIMES_UNKNOWN = 0.0, 1.0, 2.0
 
 # Why the engine handed control back, as bits of `Model.signal`.
 REFUSED, REFIT, ALARM, UNWELL, OFTEN_SET_ASIDE, UNKNOWNS, OUTSIDE_KNOTS = 1, 2, 4, 8, 16, 32, 64
+REFITTED, NO_MEMORY = 128, 256
 
 
 class Moments(Record):
@@ -253,6 +255,9 @@ class Parameter(Record):
     n_unconverged: int = whole(saved=True)
 
     working: Working = one(Working)
+    # Where `working` waits while a batch is fitted, and the predictor that a new fit starts from.
+    for_one_row: Working = one(Working)
+    start: float = real()
     # A column's position among the model's, or ~j for the mark that feature j is unknown.
     source: Array = whole("width")
     # Whether the predictor is free of the target's unit, and whether it is the target's own value.
@@ -275,6 +280,9 @@ class Inputs(Record):
     weight: float = real(saved=True)
 
     current: Array = real("width")
+    # The ends of what is usual among the rows of a new fit.
+    usual_low: Array = real("width")
+    usual_high: Array = real("width")
     # 1 for what stands for a level, and so is never far from its span.
     is_term: Array = real("width")
 
@@ -388,6 +396,14 @@ class Model(Record):
     scratch_size: int = whole()
     is_cancelled: int = whole()
     cycles: Cycles = one(Cycles)
+    # For a refit that the engine makes by itself, and for a batch that it is given.
+    refit_cycles: Cycles = one(Cycles)
+    batch_cycles: Cycles = one(Cycles)
+    has_converged: int = whole()
+    warmup: int = whole()
+    ends_warmup_early: int = whole()
+    # The family's function for starting values, or 0 if they take Python.
+    start: int = whole()
     batch: Batch = one(Batch)
     signal: int = whole()
     columns: Array = real("width")

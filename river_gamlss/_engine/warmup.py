@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, TARGET, WEIGHT
 from . import health
-from .core import Core, predictor_range
+from .core import Core
+from .fitting import fit_afresh, fit_more, tamed
+from .irls.batch import next_refit
 from .levels import groups
 from .safeguards.features import FEWEST_FOR_A_SPAN
 from .settings import Mode
@@ -20,8 +21,8 @@ RECENT_ROWS = 64
 RESTART_GAIN = 0.5
 # The rows for which a sign is ignored after a false alarm.
 ALARM_REST = 400.0
-# After this many memories, the first rows are forgotten, and a refit has nothing to mend.
-MEMORIES = 4
+# The warm-up's room for rows grows by this factor.
+ROOM_GROWTH = 4
 # A joint fit alternates with the tables of levels until their shifts move by less than this share
 # of their spread.
 MOST_PASSES, SETTLED_SHIFTS = 10, 0.02
@@ -50,7 +51,7 @@ def learn_jointly(core: Core, rows: np.ndarray) -> list[str]:
             _fit_with_levels(core, np.vstack([kept, rows]), "warm-up")
         _plan_next_refit(core, np.vstack([kept, rows]))
     else:
-        has_converged = core.fit_jointly(rows, "joint", levels=_replay(core, rows))
+        has_converged = fit_more(core, rows, _replay(core, rows))
         model.recent.count = 0
     for parameter in model.parameters:
         parameter.n_unconverged += not has_converged or bool(overfitted)
@@ -97,7 +98,7 @@ def _fit_batch(core: Core, rows: np.ndarray) -> bool:
 def _fit_with_levels(core: Core, rows: np.ndarray, mode: Mode) -> tuple[bool, np.ndarray | None]:
     """One round of backfitting: the tables on the last fit, a new fit, and the tables on that."""
     groups.clear_tables(core.model)
-    has_converged = _fit_afresh(core, rows, mode, _replay(core, rows))
+    has_converged = fit_afresh(core, rows, mode, _replay(core, rows))
     groups.clear_tables(core.model)
     return has_converged, _replay(core, rows)
 
@@ -121,7 +122,7 @@ def answer_alarm(core: Core) -> None:
     rows = recent.rows[np.arange(recent.count - count, recent.count) % recent.height]
     if len(rows) >= FEWEST_FOR_A_SPAN and _gain_of_restart(core, rows) > RESTART_GAIN:
         groups.clear_tables(model)
-        _fit_afresh(core, rows, "warm-up")
+        fit_afresh(core, rows, "warm-up")
         _replay(core, rows)
         _plan_next_refit(core, rows)
         model.evidence[:] = 0.0
@@ -138,7 +139,7 @@ def _gain_of_restart(core: Core, rows: np.ndarray) -> float:
         challenger.mark_unknowns(rows[:, FEATURES:])
     # Both are judged on every fourth row, which the challenger has not seen.
     is_test = np.arange(len(rows)) % 4 == 2
-    _fit_afresh(challenger, rows[~is_test], "warm-up")
+    fit_afresh(challenger, rows[~is_test], "warm-up")
     test = rows[is_test]
     scores = []
     for contender in (challenger, core):
@@ -157,108 +158,40 @@ def _log_likelihoods(dist: Any, rows: np.ndarray) -> np.ndarray:
 
 
 def _plan_next_refit(core: Core, rows: np.ndarray) -> None:
-    model, recent, warmup = core.model, core.model.recent, core.blueprint.irls.warmup
-    forget = 1.0 - model.parameters[0].regression.retention
-    if forget and core.blueprint.irls.safeguards and not model.n_splines:
-        warmup = min(warmup, math.ceil(MEMORIES / forget))
-    if len(rows) >= warmup and model.started:
-        model.next_refit, rows = 0, rows[:0]
-    else:
-        rows = rows if model.started else rows[:0]
-        model.next_refit = max(min(math.ceil(1.25 * len(rows)), warmup), len(rows) + 1)
-    rows = rows.copy()
-    recent.resize(recent.width, model.next_refit or RECENT_ROWS).clear()
+    """After a fit of these rows, which are kept for the next."""
+    model, recent = core.model, core.model.recent
+    model.next_refit = next_refit(model, len(rows))
+    rows = rows[: len(rows) if model.next_refit else 0].copy()
+    if not model.next_refit:
+        recent.resize(recent.width, RECENT_ROWS)
+    elif model.next_refit > recent.height:
+        room = min(ROOM_GROWTH * recent.height, model.warmup)
+        recent.resize(recent.width, max(room, model.next_refit))
+    recent.clear()
     recent.rows[: len(rows)], recent.count = rows, len(rows)
+
+
+def follow_refit(core: Core) -> None:
+    """After one that the engine made by itself."""
+    _plan_next_refit(core, core.model.recent.rows[: core.model.recent.count])
+
+
+def make_room(core: Core, count: int) -> None:
+    """So that the engine need not stop for it during the next `count` rows."""
+    model, recent = core.model, core.model.recent
+    room = min(2 * (recent.count + count), model.warmup)
+    if model.next_refit and room > recent.height:
+        recent.resize(recent.width, room)
 
 
 def _is_computable(rows: np.ndarray) -> np.ndarray:
     return ~(np.abs(rows) > LARGEST).any(axis=1)
 
 
-def _reach(core: Core, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By column, the ends of what is usual: the span of all but the outermost few, widened."""
-    count, reach = len(values), core.model.feature_reach
-    if count < FEWEST_FOR_A_SPAN or reach == math.inf:
-        return np.full(values.shape[1], -math.inf), np.full(values.shape[1], math.inf)
-    ordered, trimmed = np.sort(values, axis=0), 1 + count // 40
-    last = np.maximum(count - np.isnan(values).sum(axis=0) - 1 - trimmed, 0)
-    low, high = ordered[trimmed], ordered[last, np.arange(values.shape[1])]
-    allowance = np.where(high > low, reach * (high - low), math.inf)
-    return np.fmax(low - allowance, -math.inf), np.fmin(high + allowance, math.inf)
-
-
-def _measured(core: Core, features: np.ndarray) -> np.ndarray:
-    """With NaN for what stands for a level."""
-    return np.where(core.model.inputs.is_term, np.nan, features)
-
-
-def _overreach(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """As the engine's `overreach`, for each row."""
-    with np.errstate(invalid="ignore"):
-        return np.fmax.reduce(np.abs(2 * values - (low + high)) / (high - low), axis=1, initial=1.0)
-
-
 def _within_reach(core: Core, rows: np.ndarray) -> np.ndarray:
     """For a fit without safeguards, which the rows learned with them should not spoil."""
-    values = np.column_stack([rows[:, TARGET], _measured(core, rows[:, FEATURES:])])
-    rows = rows.copy()
-    rows[:, WEIGHT] /= _overreach(values, *_reach(core, values)) ** 2
+    rows, targets, has_scale = tamed(core, rows)
+    if has_scale:
+        excess = np.abs(rows[:, TARGET] - targets) / np.ptp(targets)
+        rows[:, WEIGHT] /= (1.0 + 2.0 * excess) ** 2
     return rows
-
-
-def _usual_targets(core: Core, targets: np.ndarray) -> np.ndarray:
-    """Drawn in to what is usual, for starting values that no single row can spoil."""
-    low, high = _reach(core, targets[:, None])
-    if core.model.target_whole:
-        return np.clip(targets, np.floor(low), np.ceil(high))
-    targets = np.clip(targets, low, high)
-    if core.model.target_low < 0.0:
-        return targets
-    # Near 0, a target is only seen to be far out by its logarithm.
-    low, _ = _reach(core, np.log(np.where(targets > 0.0, targets, np.nan))[:, None])
-    return np.where(targets > 0.0, np.maximum(targets, np.exp(low)), 0.0)
-
-
-def _fit_afresh(core: Core, rows: np.ndarray, mode: Mode, levels: np.ndarray | None = None) -> bool:
-    """True if the fit converged."""
-    model, family, design = core.model, core.family, core.design
-    assert family is not None
-    targets, features = rows[:, TARGET], rows[:, FEATURES:]
-    low, high, is_bounded = np.array(-math.inf), np.array(math.inf), False
-    if mode == "warm-up":
-        # Where nearly all targets are the same, there is no scale on which the others are far out.
-        is_bounded = bool(np.isfinite(_reach(core, targets[:, None])).all())
-        targets = _usual_targets(core, targets)
-        low, high = _reach(core, _measured(core, features))
-        rows = rows.copy()
-        rows[:, WEIGHT] /= _overreach(features, low, high) ** 2
-        features = np.clip(features, low, high)
-    for spline, feature in zip(model.splines, design.spline_start, strict=True):
-        values = features[:, spline.feature]
-        values = values[~np.isnan(values)]
-        pieces = design.splines[feature]._pieces(values if len(values) else np.zeros(1))
-        table = pieces.coefficients.reshape(4 * len(pieces.origins), -1)
-        spline.table[:], spline.origins[:], spline.n_outside = 0.0, 0.0, 0
-        spline.table[: len(table), : table.shape[1]] = table
-        spline.origins[: len(pieces.origins)] = pieces.origins
-        spline.n_pieces, spline.period = len(pieces.origins), pieces.period
-        learns_knots = len(values) and design.splines[feature]._learns_knots
-        spline.low, spline.high = (values.min(), values.max()) if learns_knots else (np.nan, np.nan)
-
-    start = family._start(targets, rows[:, WEIGHT])
-    for k, limits in enumerate(family._limits(start)):
-        core.reset(k)
-        parameter = model.parameters[k]
-        eta, parameter.lowest, parameter.highest = predictor_range(
-            family._links[k], start[k], *limits
-        )
-        if design.offsets[k] is not None:
-            eta -= np.nan_to_num(features[:, design.index[design.offsets[k]]]).mean()
-        parameter.regression.moments.mean_z = eta
-    inputs = model.inputs
-    inputs.mean[:] = inputs.known[:] = inputs.low[:] = inputs.high[:] = inputs.weight = 0.0
-    model.deviance = model.loss_origin = 0.0
-    has_converged = core.fit_jointly(rows, mode, is_bounded, levels)
-    inputs.low, inputs.high = np.maximum(inputs.low, low), np.minimum(inputs.high, high)
-    model.started = 1
-    return has_converged

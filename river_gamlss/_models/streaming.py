@@ -15,7 +15,6 @@ from river import base
 from .._base import Component, HeldInterrupts, new_lock
 from .._engine import calls, driver, health, migration, warmup
 from .._engine.core import Blueprint, Core
-from .._engine.levels import groups
 from .._features import censoring, frames, inputs, values
 from .._features.batches import Batch
 from .._features.encoder import Encoder, for_forecast, placed
@@ -43,7 +42,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             if name in blueprint.splines or name in blueprint.offsets:
                 raise ValueError(f"{name!r} is categorical, so it can be no spline and no offset.")
         if core.design.takes_new:
-            core.unmet = inputs.in_fixed_order({*core.unmet, *(categorical or ())})
+            core.unseen = inputs.in_fixed_order({*core.unseen, *(categorical or ())})
         # A distributional model sets absurd rows aside. A linear one has to refuse them.
         self._encoder = Encoder(categorical, LARGEST if core.family is None else sys.float_info.max)
         # The warnings about input that have been given. Models that see the same rows share it.
@@ -132,7 +131,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             core.raise_callback_error()
             if needs_attention:
                 messages += driver.attend(core, core.row)
-            return messages + health.never_met(core)
+            return messages + health.never_seen(core)
 
         calls.compiled(calls.learn)
         core.bind_side(side)
@@ -142,12 +141,12 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         """Take note of rows that are about to be learned. Returns warnings."""
         core, encoder = self._core, self._encoder
         core.add_features(new)
-        if core.unmet:
-            core.meet(keys)
+        if core.unseen:
+            core.note_seen(keys)
         messages = self._lost_columns(keys, new)
         messages += telling.untold(encoder.schema.adopt(news), self._told)
         self._reserve(news.levels)
-        encoder.presence.learn(keys, core.design.index, core.model.n_rows)
+        encoder.presence.learn(keys, core.design.index, core.n_rows)
         return messages
 
     @property
@@ -156,7 +155,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
 
     def _reserve(self, features: Collection[Hashable]) -> None:
         for name in features:
-            groups.reserve(self._core.model, self._core.design, name, len(self._levels[name]))
+            self._core.reserve_levels(name, len(self._levels[name]))
 
     def _choose_reader(self) -> None:
         self._core.read = self._encoder.reader(self._core.design) or self._core.read
@@ -195,21 +194,17 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         return telling.lost_columns(self._core, self._encoder.presence, keys, new, self._told)
 
     def _target(self, y: Any, place: str = "") -> float:
-        model, family, number = self._core.model, self._core.family, inputs.target_value(y, place)
-        if self._takes(np.float64(number)):
+        core, number = self._core, inputs.target_value(y, place)
+        if core.takes(np.float64(number)):
             return number
-        if family is None:
-            reason = f"it must be a number between {model.target_low:g} and {model.target_high:g}."
+        if core.family is None:
+            reason = "it must be a number between {:g} and {:g}.".format(*core.target_range)
         else:
-            reason = family._refusal(number)
+            reason = core.family._refusal(number)
         raise ValueError(f"Cannot learn the target {y}{place}: {reason}")
 
     def _takes(self, targets: Any) -> Any:
-        model = self._core.model
-        is_inside = (targets >= np.float64(model.target_low)) & (
-            targets <= np.float64(model.target_high)
-        )
-        return is_inside & (targets == np.floor(targets)) if model.target_whole else is_inside
+        return self._core.takes(targets)
 
     def _predict_row(self, x: Mapping[Any, Any]) -> tuple[float, ...]:
         """The parameters, and in last place the point, which is NaN if the engine has none."""
@@ -262,7 +257,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         rows = batch.pack(core.design, 0, len(batch))
         has_weight = rows[:, WEIGHT] > 0
         messages += warmup.learn_jointly(core, rows if has_weight.all() else rows[has_weight])
-        return messages + health.never_met(core)
+        return messages + health.never_seen(core)
 
     def _learn_in_order(
         self, batch: Batch, forecasts: np.ndarray | None = None, lead: int = 0
@@ -296,7 +291,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 messages += self._learn_packed(rows, stop - start, forecasts[start + lead :], lead)
             for start, stop in batch.chunks(design, behind, last):
                 messages += self._learn_packed(batch.pack(design, start, stop), stop - start)
-        return messages + health.never_met(core) if arrivals else []
+        return messages + health.never_seen(core) if arrivals else []
 
     def _learn_packed(
         self, rows: np.ndarray, count: int, forecasts: np.ndarray | None = None, lead: int = 0

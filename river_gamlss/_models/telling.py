@@ -65,7 +65,7 @@ def lost_columns(
         return []
     design, range_of = core.design, functools.partial(effects.range_of, core)
     strangers = [name for name in keys if name not in design.index or name in new]
-    is_established = watch.is_established(core.model.n_rows)
+    is_established = watch.is_established(core.n_rows)
 
     def is_lost(name: Hashable) -> bool:
         if name in design.offsets or (is_established and name in design.terms):

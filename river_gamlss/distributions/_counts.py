@@ -9,6 +9,7 @@ import numpy as np
 from ..links import Log, Logit
 from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.numerics import invert
 from ._machinery.parameters import MU, PROBABILITY, Range
 from ._machinery.point_mass import crps_with_zeros, std_with_zeros
@@ -71,9 +72,9 @@ class Poisson(Family):
     logpdf = staticmethod(poisson_logpdf)
     cdf = staticmethod(_poisson_cdf)
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return (starts.count_mean(y, w),)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return (mean if mean else 0.5 / count,)
 
     @staticmethod
     def _derivatives(k: int, y: float, mu: float) -> tuple[float, float]:
@@ -246,9 +247,9 @@ class NegativeBinomial(Family):
     logpdf = staticmethod(_negative_binomial_logpdf)
     cdf = staticmethod(_negative_binomial_cdf)
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = starts.count_mean(y, w), starts.mean_and_std(y, w)[1]
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        mean = mean if mean else 0.5 / count
         return mean, min(max((std * std / mean - 1.0) / mean, 0.1 / max(mean, 0.1)), 10.0)
 
     @staticmethod

@@ -9,6 +9,7 @@ import numpy as np
 from ..links import Identity, Log
 from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.parameters import LOCATION, MU, POSITIVE_MEAN, SCALE, Range
 from ._machinery.special import exp1, formula, gammainc, log_ratio, tame_exp
 
@@ -62,9 +63,8 @@ class Gumbel(Family):
     _derivatives = staticmethod(_derivatives)
     crps = staticmethod(_crps)
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = starts.mean_and_std(y, w)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
         return mean + _EULER * std / _STD, std / _STD
 
     @staticmethod
@@ -109,10 +109,9 @@ class ReverseGumbel(Family):
 
     std = staticmethod(Gumbel.std)
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mode, scale = Gumbel.start(-y, w)
-        return -mode, scale
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean - _EULER * std / _STD, std / _STD
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float) -> float:

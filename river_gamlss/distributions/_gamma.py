@@ -9,6 +9,7 @@ import numpy as np
 from ..links import Log, Logit
 from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.parameters import MU, NU, POSITIVE_MEAN, PROBABILITY, Range
 from ._machinery.point_mass import crps_with_zeros, std_with_zeros
 from ._machinery.special import (
@@ -96,7 +97,10 @@ class Gamma(Family):
     _ranges = (POSITIVE_MEAN, _VARIATION)
     _mu_is_orthogonal = True
 
-    start = staticmethod(starts.mean_and_variation)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean, std / mean
+
     logpdf = staticmethod(_logpdf)
     _derivatives = staticmethod(_derivatives)
     cdf = staticmethod(_cdf)
@@ -200,9 +204,9 @@ class Exponential(Family):
     support = "positive"
     _ranges = (POSITIVE_MEAN,)
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return (starts.average(y, w),)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return (mean,)
 
     @staticmethod
     def logpdf(y: float, mu: float) -> float:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..links import Log
-from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.numerics import crps_from_cdf, invert
 from ._machinery.parameters import MU, SCALE, Range
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, erfcx, formula, ndtr
@@ -48,10 +46,9 @@ class InverseGaussian(Family):
     _ranges = (SCALE, Range(1e-6, 1e6, relative=True))
     _mu_is_orthogonal = True
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, variation = starts.mean_and_variation(y, w)
-        return mean, variation / math.sqrt(mean)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean, std / mean / math.sqrt(mean)
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float) -> float:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..links import Identity, Log
-from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.parameters import LOCATION, MU, SCALE
 
 
@@ -32,9 +30,8 @@ class Logistic(Family):
     _ranges = (LOCATION, SCALE)
     _mu_is_orthogonal = True
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        mean, std = starts.mean_and_std(y, w)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
         return mean, std * math.sqrt(3.0) / math.pi
 
     @staticmethod

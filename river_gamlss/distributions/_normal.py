@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..links import Identity, Log
-from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.parameters import LOCATION, MU, SCALE, Range
 from ._machinery.special import LOG_SQRT_2PI, SQRT_2, SQRT_PI, formula, ndtr, ndtri, normal_density
 
@@ -39,7 +37,9 @@ class Normal(Family):
     _mu_is_orthogonal = True
     _learns_with_scipy = False
 
-    start = staticmethod(starts.mean_and_std)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean, std
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float) -> float:
@@ -99,9 +99,8 @@ class NormalVariance(Normal):
 
     _ranges = (LOCATION, Range(1e-18, 1e18, relative=True))
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, float]:
-        mean, std = starts.mean_and_std(y, w)
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
         return mean, std * std
 
     @staticmethod

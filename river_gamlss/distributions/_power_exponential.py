@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..links import Identity, Log
-from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.parameters import LOCATION, MU, SCALE, SIGMA, Range
 from ._machinery.special import (
     betainc,
@@ -111,9 +109,9 @@ class PowerExponential(Family):
     _ranges = (LOCATION, SCALE, POWER)
     _mu_is_orthogonal = True
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *starts.mean_and_std(y, w), 2.0
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean, std, 2.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float) -> float:

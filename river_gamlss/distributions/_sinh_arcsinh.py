@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..links import Identity, Log
-from ._machinery import starts
 from ._machinery.family import Family
+from ._machinery.moment_starts import by_moments
 from ._machinery.numerics import crps_from_cdf
 from ._machinery.parameters import LOCATION, MU, NU, SCALE, SIGMA, TAU, Range, signed
 from ._machinery.special import LOG_SQRT_2PI, formula, ndtr, ndtri, normal_density
@@ -99,9 +99,9 @@ class SinhArcsinh(Family):
     default_links = (Identity(), Log(), Identity(), Log())
     _ranges = (LOCATION, SCALE, signed(10.0), Range(0.1, 100.0))
 
-    @staticmethod
-    def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
-        return *starts.mean_and_std(y, w), 0.0, 1.0
+    @by_moments
+    def start(mean: float, std: float, count: int) -> tuple[float, ...]:
+        return mean, std, 0.0, 1.0
 
     @staticmethod
     def logpdf(y: float, mu: float, sigma: float, nu: float, tau: float) -> float:

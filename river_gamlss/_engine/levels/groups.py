@@ -68,15 +68,6 @@ def make_room(model: Model, dumped: dict[str, Any]) -> None:
             group.resize(len(state["weight"]))
 
 
-def restart_variances(problem: Regression) -> None:
-    """Where a table has entries, they stay, and so does the variance that goes with them."""
-    problem.smoothing_unit = 0.0
-    for g, group in enumerate(problem.groups):
-        if not group.n_entries:
-            group.smoothing, group.dispersion = group.first, 0.0
-        problem.smoothing[problem.smooth_group == ~g] = group.smoothing
-
-
 def all_of(model: Model) -> Sequence[Group]:
     return [group for parameter in model.parameters for group in parameter.regression.groups]
 

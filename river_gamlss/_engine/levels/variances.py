@@ -97,3 +97,16 @@ def tune_variances(problem: Regression, freedom: float) -> None:
         for j in range(problem.width):
             if problem.smooth_group[j] == ~g:
                 problem.smoothing[j] = group.smoothing
+
+
+@kernel
+def restart_variances(problem: Regression) -> None:
+    """Where a table has entries, they stay, and so does the variance that goes with them."""
+    problem.smoothing_unit = 0.0
+    for g in range(problem.n_groups):
+        group = problem.groups[g]
+        if not group.n_entries:
+            group.smoothing, group.dispersion = group.first, 0.0
+        for j in range(problem.width):
+            if problem.smooth_group[j] == ~g:
+                problem.smoothing[j] = group.smoothing

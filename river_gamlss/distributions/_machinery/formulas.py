@@ -5,14 +5,15 @@ from __future__ import annotations
 import functools
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from ..._native import callbacks
-from . import censoring, special, tails
+from ...links import Identity, Link, Log
+from . import censoring, moment_starts, special, tails
 from . import kernels as _kernels
 
 ENGINE_ROLES = ("logpdf", "derivatives", "center")
@@ -60,6 +61,16 @@ class Formulas:
     def start(self, y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
         return self.family.start(y, w)
 
+    def start_kernel(self, links: Sequence[Link]) -> int:
+        """The address of compiled starting values behind these links, or 0 if there are none."""
+        in_logs = tuple(type(link) is Log and link.shift == 0 for link in links)
+        is_plain = all(
+            log or type(link) is Identity for link, log in zip(links, in_logs, strict=True)
+        )
+        if not (is_plain and type(self) is Formulas and hasattr(self.family.start, "match")):
+            return 0
+        return _compiled_start(type(self.family), in_logs).address
+
     def limits(self, start: tuple[float, ...]) -> tuple[tuple[float, float], ...]:
         return tuple(
             (limits.low * value, limits.high * value) if limits.relative else limits[:2]
@@ -105,6 +116,11 @@ class Formulas:
             return _kernels.compile_center(name, family.mean, family.median or _unknown, self.count)
         function = getattr(family, role)
         return _kernels.compile_value(name, role, function, self.count, family._support)
+
+
+@functools.cache
+def _compiled_start(family: Any, in_logs: tuple[bool, ...]) -> Any:
+    return moment_starts.compiled(family.__name__, family.start, family._ranges, in_logs)
 
 
 def is_built_in(cls: type) -> bool:

@@ -56,7 +56,3 @@ def log_mean_and_std(y: np.ndarray, w: np.ndarray) -> tuple[float, float]:
 def share(chosen: np.ndarray, w: np.ndarray) -> float:
     """The share of the rows that are chosen, with half a row more on either side."""
     return (len(w) * float(w @ chosen / w.sum()) + 0.5) / (len(w) + 1.0)
-
-
-def count_mean(y: np.ndarray, w: np.ndarray) -> float:
-    return average(y, w) or 0.5 / len(y)
