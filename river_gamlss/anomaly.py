@@ -17,6 +17,11 @@ from ._forecasts.stacked import distribution_of
 from ._models.gamlss import GAMLSSRegressor
 from ._models.pipelines import outside_learn_during_predict
 
+try:
+    from river.base import SupervisedAnomalyDetector
+except ImportError:  # older releases of River keep it among their detectors
+    from river.anomaly.base import SupervisedAnomalyDetector  # type: ignore[no-redef]
+
 __all__ = ["Surprise"]
 
 # River's running quantiles turn to NaN on an infinite score.
@@ -25,7 +30,7 @@ _HIGHEST = 1e9
 _ROWS_PER_FLAG = 20
 
 
-class Surprise(Component, base.SupervisedAnomalyDetector):
+class Surprise(Component, SupervisedAnomalyDetector):
     """Scores a row by how far out in its forecast distribution the target lies.
 
     The score is -log10(p), where p is the probability of a target at least as extreme. A score of

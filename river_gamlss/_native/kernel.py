@@ -35,12 +35,12 @@ class _LeanCompiler(compiler.CompilerBase):
 
 
 class _TranslatedLibrary(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
+    def add_ir_module(self, module: Any) -> None:
         # Kernels spell out their vectors, so unrolling their loops only makes compiling slow.
         for function in module.functions:
             if not function.is_declaration:
-                function.add_function_attribute("optsize")
-        super()._optimize_functions(module)
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass
