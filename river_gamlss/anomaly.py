@@ -7,8 +7,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from river import base
-
 from . import _arguments
 from ._base import Component
 from ._features import inputs

@@ -16,6 +16,13 @@ def last_step(model: Any) -> Any:
     return last_step(model[-1]) if isinstance(model, compose.Pipeline) else model
 
 
+def with_last_step(model: Any, last: Any) -> Any:
+    """A pipeline with the very same first steps, or for any other model `last` alone."""
+    if not isinstance(model, compose.Pipeline):
+        return last
+    return compose.Pipeline(*{**model.steps, next(reversed(model.steps)): last}.items())
+
+
 def is_selector(step: Any) -> bool:
     return type(step) in (compose.Discard, compose.Select)
 

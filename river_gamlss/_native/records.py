@@ -166,6 +166,8 @@ class Record:
         return self
 
     def _allocate(self, layout: _Layout) -> None:
+        if not layout.views:
+            return
         memory = np.zeros(layout.size + LANES)
         address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
         self._memory, self._skip, self._layout = memory, -address % (8 * LANES), layout
@@ -204,22 +206,6 @@ class Record:
 
         return revert
 
-    def copy(self) -> Self:
-        """An independent one of this record and of all below it."""
-        other, size = type(self).__new__(type(self)), self._layout.size
-        other._words = self._words[:]
-        other.address = other._words.buffer_info()[0]
-        other._memory, other._skip, other._layout = _NO_MEMORY, 0, self._layout
-        if self._memory.size:
-            other._allocate(self._layout)
-            start, own = other._skip // 8, self._skip // 8
-            other._memory[start : start + size] = self._memory[own : own + size]
-        other._members = {} if self._members else _NO_MEMBERS
-        for slot, old in self._members.items():
-            new = _Members([m.copy() for m in old]) if type(old) is _Members else old.copy()
-            other._members[slot], other._words[slot] = new, new.address
-        return other
-
     def dump(self) -> dict[str, Any]:
         """A copy of the saved fields, free of addresses and padding."""
         state = {}
@@ -248,6 +234,54 @@ class Record:
         """Set the saved numbers and arrays to zero."""
         for _, field in self._saved:
             field.__set__(self, 0)
+
+
+class PackedRecord:
+    """A copy of a record and of all below it, without the zeros that pad their arrays."""
+
+    __slots__ = ("_is_set", "_outline", "_words")
+
+    def __init__(self, record: Record) -> None:
+        parts: list[Any] = []
+        outline = []
+        for each in record._tree():
+            start = each._skip // 8
+            parts += each._words, each._memory[start : start + each._layout.size]
+            members = each._members.items()
+            counts = [(slot, len(m) if type(m) is _Members else None) for slot, m in members]
+            outline.append((type(each), *counts))
+        words = np.frombuffer(b"".join(parts), np.int64)
+        is_set = words != 0
+        self._words, self._is_set = words[is_set].tobytes(), np.packbits(is_set).tobytes()
+        self._outline = _shared(tuple(outline))
+
+    def unpacked(self) -> Any:
+        """New records, which point to each other."""
+        is_set = np.unpackbits(np.frombuffer(self._is_set, np.uint8)).view(bool)
+        words, records, start = np.zeros(len(is_set), np.int64), [], 0
+        words[is_set] = np.frombuffer(self._words, np.int64)
+        for kind, *_ in self._outline:
+            record, middle = kind(), start + len(kind.fields)
+            record._words[:] = array.array("q", words[start:middle].tobytes())
+            record._allocate(_layout(kind.__name__, *record._words[:3]))
+            start, skip, size = middle + record._layout.size, record._skip // 8, record._layout.size
+            record._memory[skip : skip + size] = words[middle:start].view(float)
+            records.append(record)
+        below = iter(records[1:])
+        for record, (_, *counts) in zip(records, self._outline, strict=True):
+            record._members = {
+                slot: next(below) if n is None else _Members([next(below) for _ in range(n)])
+                for slot, n in counts
+            } or _NO_MEMBERS
+            for slot, member in record._members.items():
+                record._words[slot] = member.address
+        return records[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _shared(value: tuple[Any, ...]) -> tuple[Any, ...]:
+    """One object for all that are equal."""
+    return value
 
 
 class _Layout(NamedTuple):

@@ -222,9 +222,11 @@ def _run_in_memory(
     with progress_bar(progress, len(frame)) as advance:
         if client is None:
             threads = model.n_threads if plan.keys else 1
-            model_of = model._model_to_teach if plan.keys else lambda _: model
+            models = (
+                (model._models, model._new_model) if plan.keys else ({None: model}, model.clone)
+            )
             results, replays = replay_groups(
-                plan, rows, groups, model_of, n_threads=threads, advance=advance
+                plan, rows, groups, *models, n_threads=threads, advance=advance
             )
         else:
             from ._cluster import spread_groups

@@ -87,9 +87,7 @@ def replay_payload(
     payload: bytes, rows: Rows, groups: dict[Any, np.ndarray]
 ) -> tuple[ResultColumns, bytes]:
     plan, template, known = cloudpickle.loads(payload)
-    results, replays = replay_groups(
-        plan, rows, groups, lambda key: known[key] if key in known else template.clone()
-    )
+    results, replays = replay_groups(plan, rows, groups, known, lambda: template.clone())
     return results, cloudpickle.dumps(replays)
 
 

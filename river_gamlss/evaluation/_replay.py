@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import distribution_of, stack
 from .._models import groups as _groups
 from .._models import pipelines
+from .._models.short_series import ShortSeries, pack
 from .._models.threads import on_threads, thread_count
 from ._plan import Plan
 from ._results import ResultColumns
@@ -89,14 +90,10 @@ class Replay:
         return pipelines.last_step(self.model) if self.plan.skips_selectors else self.model
 
     def _compiled(self, window: Rows, first: int, goal: int) -> tuple[np.ndarray, Predictive]:
-        y, w, is_missing = window.targets, window.weights, np.isnan(window.targets)
-        lead = self.plan.lead
-        if is_missing.all():
+        lead, learned = self.plan.lead, _labels(window, goal)
+        if learned is None:
             return self._by_row(window, first, goal)
-        # Rows without a target pass with no weight. So do those not yet due, which come again.
-        if goal < len(y) or is_missing.any():
-            y = np.where(is_missing, y[is_missing.argmin()], y)
-            w = np.where(is_missing | (np.arange(len(y)) >= goal), 0.0, 1.0 if w is None else w)
+        y, w = learned
         is_censored = window.sides is not None and any(window.sides)
         labels = (w, window.sides) if is_censored else (w,)
         try:
@@ -105,6 +102,35 @@ class Replay:
             # The model is as it was, and going through the rows finds the one at fault.
             return self._by_row(window, first, goal)
         return (points[first:], dist[first:]) if first else (points, dist)
+
+
+def _labels(rows: Rows, goal: int) -> tuple[np.ndarray, np.ndarray | None] | None:
+    """The targets and weights for the compiled loop, or None if no row has a target."""
+    y, w, is_missing = rows.targets, rows.weights, np.isnan(rows.targets)
+    if goal == len(y) > 0 and not is_missing.any():
+        return y, w
+    if is_missing.all():
+        return None
+    # Rows without a target pass with no weight. So do those not yet due, which come again.
+    is_left_out = is_missing | (np.arange(len(y)) >= goal)
+    y = np.where(is_missing, y[is_missing.argmin()], y)
+    return y, np.where(is_left_out, 0.0, 1.0 if w is None else w)
+
+
+def _replay_short(
+    plan: Plan, key: Any, rows: Rows, short: ShortSeries
+) -> tuple[Replay, Segment] | None:
+    """A new series at one go, if it is of the simple kind."""
+    labels = _labels(rows, len(rows))
+    if labels is None or (rows.sides is not None and any(rows.sides)):
+        return None
+    found = short.predict_then_learn(rows.X, labels[0], plan.lead, labels[1])
+    if found is None:
+        return None
+    model, points, dist = found
+    replay = Replay(plan, key, model)
+    replay.totals.count = len(rows)
+    return replay, Segment(replay.totals, 0, rows, points, dist)
 
 
 def record(
@@ -152,20 +178,33 @@ def replay_groups(
     plan: Plan,
     rows: Rows,
     groups: dict[Any, np.ndarray],
-    model_of: Callable[[Any], Any],
+    known: Mapping[Any, Any],
+    new_model: Callable[[], Any],
     *,
     n_threads: int | None = 1,
     advance: Callable[[int], Any] = lambda rows: None,
 ) -> tuple[ResultColumns, list[Replay]]:
+    """A group carries on with its model in `known`, or else gets a new one."""
     results = ResultColumns(plan, len(rows))
 
     def replay_batch(batch: dict[Any, np.ndarray]) -> list[Replay]:
         replays: list[Replay] = []
 
+        short = None
+        if sum(key not in known for key in batch) > 1:
+            short = ShortSeries.suited_to(new_model(), rows.X)
+
         def segments() -> Iterator[Segment]:
             for key, positions in batch.items():
-                replays.append(Replay(plan, key, model_of(key)))
-                yield from replays[-1].through(rows if len(groups) == 1 else rows[positions])
+                own, is_new = rows if len(groups) == 1 else rows[positions], key not in known
+                if short and is_new and (found := _replay_short(plan, key, own, short)):
+                    replays.append(found[0])
+                    yield found[1]
+                    continue
+                replays.append(Replay(plan, key, new_model() if is_new else known[key]))
+                yield from replays[-1].through(own)
+                if plan.keys:
+                    pack(replays[-1].model)
 
         record(plan, segments(), np.concatenate(list(batch.values())), results, advance)
         return replays

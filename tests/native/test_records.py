@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from river_gamlss._native.records import Record, one, real, several, whole
+from river_gamlss._native.records import PackedRecord, Record, one, real, several, whole
 
 
 class Leaf(Record):
@@ -59,9 +59,11 @@ def test_a_snapshot_undoes_values_growth_and_new_members():
         assert as_compiled_code_reads(record) == (4, 8)
 
 
-def test_a_copy_shares_no_memory():
+def test_a_packed_copy_shares_no_memory():
     record = trunk()
-    other = record.copy()
+    packed = PackedRecord(record)
     disturb(record)
+    disturb(packed.unpacked())
+    other = packed.unpacked()
     np.testing.assert_equal(other.dump(), trunk().dump())
     assert as_compiled_code_reads(other) == (4, 8)
