@@ -10,7 +10,7 @@ from .._native.rows import FEATURES, LARGEST, SIDE, SIDES, TARGET, WEIGHT
 from . import health
 from .core import Core
 from .fitting import fit_afresh, fit_more, tamed
-from .irls.batch import next_refit
+from .irls.batch import GROWTH, next_refit
 from .levels import groups
 from .safeguards.features import FEWEST_FOR_A_SPAN
 from .settings import Mode
@@ -179,9 +179,9 @@ def follow_refit(core: Core) -> None:
 def make_room(core: Core, count: int) -> None:
     """So that the engine need not stop for it during the next `count` rows."""
     model, recent = core.model, core.model.recent
-    room = min(2 * (recent.count + count), model.warmup)
+    room = min(math.ceil(GROWTH * (recent.count + count)) + 1, model.warmup)
     if model.next_refit and room > recent.height:
-        recent.resize(recent.width, room)
+        recent.resize(recent.width, min(max(room, 2 * recent.height), model.warmup))
 
 
 def _is_computable(rows: np.ndarray) -> np.ndarray:
