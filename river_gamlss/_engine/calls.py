@@ -20,7 +20,7 @@ from .._native.pointers import (
     on_stack,
 )
 from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
-from .columns import consult_levels, expand, gather, place
+from .columns import consult_levels, expand, gather, place, take_within
 from .irls.batch import fit_afresh, fit_jointly, refit
 from .irls.cycles import fit_rows
 from .irls.likelihood import level_off, linked
@@ -69,6 +69,7 @@ def _forecast(model: Model, features: Array, out: Array, scratch: Array) -> None
     for k in range(model.n_parameters):
         parameter = model.parameters[k]
         offset = gather(parameter, features, columns, design) + parameter.working.shift[0]
+        take_within(parameter.regression, 0, design)
         eta = fitted_value(parameter.regression.moments, parameter.regression.fit.beta, design)
         if model.logpdf == 0:
             out[0] = out[MAX_PARAMETERS] = eta + offset

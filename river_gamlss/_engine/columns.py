@@ -8,8 +8,8 @@ from .._native.compile import kernel
 from .._native.lanes import LANES
 from .._native.pointers import ahead, call_center
 from .._native.rows import LARGEST
-from .solver.algebra import blend, zero
-from .state import Array, Model, Parameter, Spline
+from .solver.algebra import blend, subtract, zero
+from .state import Array, Model, Parameter, Regression, Spline
 
 
 @kernel
@@ -58,6 +58,14 @@ def gather(parameter: Parameter, features: Array, columns: Array, design: Array)
 
 
 @kernel
+def take_within(problem: Regression, i: int, design: Array) -> None:
+    """Leave in the i-th row's design what its levels do not account for."""
+    if problem.n_groups > 0 and i < problem.between.height:
+        between = problem.between
+        subtract(design, design, ahead(between.rows, i * between.stride), between.width)
+
+
+@kernel
 def consult_levels(model: Model, features: Array, target: float, weight: float) -> float:
     """Set the row's shifts, and with a weight learn its levels. Returns the weight that is left."""
     if model.levels == 0:
@@ -74,6 +82,7 @@ def place(model: Model, features: Array, target: float, weight: float, i: int) -
         working = model.parameters[k].working
         design = ahead(working.design, i * working.stride)
         offset = gather(model.parameters[k], features, model.columns, design)
+        take_within(model.parameters[k].regression, i, design)
         working.offset[i] = offset + working.shift[i]
     model.least_target = min(model.least_target, target)
     model.greatest_target = max(model.greatest_target, target)

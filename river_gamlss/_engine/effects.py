@@ -39,7 +39,8 @@ def tables(core: Core, k: int) -> Iterator[Table]:
     for slot, group in zip(core.design.groups[k], problem.groups, strict=True):
         weights = np.append(group.weight * problem.retention ** (group.clock - group.updated), 0.0)
         ridge = unit * group.smoothing
-        effects = weights * np.append(group.mean, 0.0) / (weights + ridge)
+        means = group.mean - group.design.rows @ problem.fit.beta[: group.design.width]
+        effects = weights * np.append(means, 0.0) / (weights + ridge)
         yield Table(
             slot, weights, effects, np.sqrt((group.dispersion or row_weight) / (weights + ridge))
         )

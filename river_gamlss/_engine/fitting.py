@@ -14,6 +14,7 @@ from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from . import calls, state
 from .core import Core, assigned, predictor_range
 from .irls.batch import CELLS_FOR_A_THREAD
+from .levels import groups
 from .settings import Mode
 
 TOO_LARGE = "There is not enough memory to fit these rows jointly."
@@ -86,11 +87,12 @@ def _fit(
     model.batch_cycles = assigned(state.Cycles(), cycles)
     if not is_bounded:
         model.batch_cycles.response_bound = math.inf
-    shifts = None if levels is None else np.ascontiguousarray(levels[:, 1:])
+    shifts = None if levels is None else np.ascontiguousarray(levels[:, 1 : 1 + len(problems)])
     arguments = rows.ctypes.data, len(rows), 0 if shifts is None else shifts.ctypes.data, 0, task
     learn = functools.partial(calls.compiled(calls.learn), model.address, *arguments)
     caps = [problem.rows_per_term for problem in problems]
     try:
+        groups.hold(model, levels)
         for problem in problems if mode == "joint" else ():
             problem.rows_per_term = 0.0
         if rows.size < CELLS_FOR_A_THREAD or core.fallible:
@@ -98,6 +100,7 @@ def _fit(
         else:
             _interruptibly(model, learn)
     finally:
+        groups.hold(model, None)
         for problem, cap in zip(problems, caps, strict=True):
             problem.rows_per_term = cap
     signal, model.signal = model.signal, 0

@@ -67,6 +67,12 @@ class Fit(Record):
         self.active[: len(active)], self.n_active = active, len(active)
 
 
+class Rows(Record):
+    """A matrix that is as wide as a regression, or has no columns."""
+
+    rows: Array = real("height", "width", saved=True)
+
+
 class Group(Record):
     """Random effects with one variance, and the table of those that are no columns."""
 
@@ -78,6 +84,9 @@ class Group(Record):
     weight: Array = real("width", saved=True)
     mean: Array = real("width", saved=True)
     updated: Array = real("width", saved=True)
+    # For a category in the location, the mean of each entry's centred columns. Its `mean` then
+    # includes what they explain.
+    design: Rows = one(Rows, saved=True)
     n_entries: int = whole(saved=True)
     # The rows so far, now and when the variance was last estimated.
     clock: float = real(saved=True)
@@ -145,6 +154,8 @@ class Regression(Record):
     is_bounded: int = whole()
     has_smooth: int = whole()
     n_groups: int = whole()
+    # With groups: for each row being learned, the part of its columns that its levels account for.
+    between: Rows = one(Rows)
     lower: Array = real("width")
     upper: Array = real("width")
     penalty_weight: Array = real("width")

@@ -89,7 +89,7 @@ def _fit_batch(core: Core, rows: np.ndarray) -> bool:
         has_converged, levels = _fit_with_levels(core, rows, "joint")
         if levels is None:
             break
-        shifts = levels[:, 1:]
+        shifts = levels[:, 1 : 1 + core.model.n_parameters]
         if before is not None and np.std(shifts - before) <= SETTLED_SHIFTS * np.std(shifts):
             break
         before = shifts

@@ -176,3 +176,12 @@ def test_sparse_and_one_hot_rows_stay_silent(drop_zeros):
         dummies.predict_many(pd.get_dummies(X[:2]))
 
     assert said(run) == []
+
+
+@pytest.mark.parametrize("way", ["predict_one", "predict_many"])
+def test_a_misspelled_level_is_told_once_in_forecasts_too(way):
+    X, y = table(40)
+    model, X = learn_rows(rg.GAMLSSRegressor(), X, y), X.assign(sky="Rain ")
+    given = X if way == "predict_many" else X.to_dict("records")[1]
+    (message,) = said(*[lambda: getattr(model, way)(given)] * 2)
+    assert "'rain' and 'Rain '" in message

@@ -167,3 +167,22 @@ def test_a_new_figure_and_the_hint_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"river_gamlss\[plots\]"):
         plots.coverage([0.5])
+
+
+def test_effects_of_levels_dates_and_durations():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"when": pd.date_range("2026-03-02", periods=200, freq="h")})
+    X["sky"], X["wait"] = ["sun", "rain", None, "sun"] * 50, pd.to_timedelta(X.index % 9, "h")
+    model = rg.GAMLSSRegressor()
+    model.learn_many(X, 3.0 * (X["sky"] == "rain") + X.index % 9 + rng.normal(size=200))
+    for name, positions, cells in [
+        ("sky", [0, 1], ["rain", "sun"]),
+        ("when", X["when"], X["when"]),
+        ("wait", range(9), X["wait"][:9]),
+    ]:
+        ax = rg.plots.effect(model, name, X[name][::-1])
+        np.testing.assert_array_equal(ax.lines[-1].get_xdata(), positions)
+        np.testing.assert_allclose(ax.lines[-1].get_ydata(), model.effect("mu", name, cells))
+        if name == "sky":
+            assert [label.get_text() for label in ax.get_xticklabels()] == cells
+    assert ax.get_xlabel() == "wait (hours)"

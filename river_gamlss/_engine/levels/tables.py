@@ -2,7 +2,13 @@
 
 This is assumed-density filtering with independent entries. A row's levels shift the predictors by
 their posterior means, and what is still unknown of the location's levels widens the scale, in
-learning as in forecasting. It is compiled on its own, so a model without levels never waits for it.
+learning as in forecasting.
+
+A category's entries put the location's columns through the same filter as its response, and the
+regression sees what is left of both. For one category that is generalised least squares, so a slope
+is not confounded with the levels, and an entry's effect is always that at the latest slopes.
+
+It is compiled on its own, so a model without levels never waits for it.
 """
 
 from __future__ import annotations
@@ -16,10 +22,12 @@ from numba import types
 
 from ..._features.terms import FIRST_ENTRY
 from ..._native.compile import c_function, entry_point, kernel
+from ..._native.lanes import LANES, fused, if_above, load, splat, store, with_sign
 from ..._native.pointers import ahead, call_center, floats_at, model_at, on_stack
 from ..._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from ..columns import consult_levels, place
 from ..irls.likelihood import differentiate, set_theta
+from ..solver.algebra import blend, dot, subtract, zero
 from ..solver.descent import dispersion, smoothing_unit, typical_weight
 from ..solver.moments import fitted_value
 from ..state import MAX_PARAMETERS, NEVER_UNKNOWN, Array, Group, Model, Regression
@@ -43,7 +51,9 @@ def _entry(group: Group, features: Array) -> int:
 def _posterior(
     model: Model, problem: Regression, group: Group, features: Array
 ) -> tuple[float, float]:
-    """The effect of the row's level, and its variance as the inverse of a working weight."""
+    """The share of its entry's mean that the row's level keeps, and the variance of its effect
+    as the inverse of a working weight.
+    """
     ridge, i = smoothing_unit(problem) * group.smoothing, _entry(group, features)
     if not ridge > 0.0:
         return 0.0, 0.0
@@ -55,7 +65,7 @@ def _posterior(
         return 0.0, unseen * unseen / ridge
     weight = entry_weight(problem, group, i)
     variance = 1.0 / (weight + ridge)
-    return weight * group.mean[i] * variance, variance
+    return weight * variance, variance
 
 
 @kernel
@@ -135,22 +145,38 @@ def _innovation(model: Model, k: int, variance: float) -> tuple[float, float]:
 
 @kernel
 def _learn(model: Model, k: int, features: Array, variance: float) -> None:
-    problem = model.parameters[k].regression
-    residual, row_weight = _innovation(model, k, variance) if variance > 0.0 else (0.0, 0.0)
+    problem, design = model.parameters[k].regression, model.parameters[k].working.design
+    residual, row_weight = _innovation(model, k, variance)
+    centred = problem.centred
+    subtract(centred, design, problem.moments.mean, problem.between.width)
     for g in range(problem.n_groups):
         group = problem.groups[g]
         i = _entry(group, features)
         if i >= 0 and row_weight > 0.0:
-            effect, own = _posterior(model, problem, group, features)
+            share, own = _posterior(model, problem, group, features)
             # To one level, what is unknown of the row's others is noise.
             weight = row_weight / (1.0 + row_weight * max(variance - own, 0.0))
             group.weight[i] = entry_weight(problem, group, i) + weight
-            group.mean[i] += (effect + residual - group.mean[i]) * (weight / group.weight[i])
+            gain = weight / group.weight[i]
+            keep = 1.0 - gain * (1.0 - share)
+            width = group.design.width
+            response = residual + dot(centred, problem.fit.beta, width)
+            group.mean[i] = keep * group.mean[i] + gain * response
+            _update(ahead(group.design.rows, i * group.design.stride), keep, gain, centred, width)
             group.updated[i], group.n_entries = group.clock, max(group.n_entries, i + 1)
 
 
+@kernel
+def _update(means: Array, keep: float, gain: float, values: Array, width: int) -> None:
+    """Means that decay are cleared before they become slow subnormal numbers."""
+    nothing = splat(0.0)
+    for j in range(0, width, LANES):
+        mean = fused(splat(gain), load(values, j), splat(keep) * load(means, j))
+        store(means, j, if_above(with_sign(mean, nothing), splat(1e-150), mean, nothing))
+
+
 def _consult(address: int, features: Array) -> float:
-    """Set each `working.shift`, and learn the row in `model.batch` if it has weight.
+    """Set each `working.shift` and `between`, and learn the row in `model.batch` if it has weight.
 
     Returns the weight with which the regressions are to learn it.
     """
@@ -160,11 +186,17 @@ def _consult(address: int, features: Array) -> float:
         parameter = model.parameters[k]
         problem = parameter.regression
         parameter.working.shift[0] = variances[k] = 0.0
+        if problem.n_groups > 0:
+            zero(problem.between.rows, problem.between.width)
         for g in range(problem.n_groups):
             group = problem.groups[g]
             group.clock += weight > 0.0
-            effect, variance = _posterior(model, problem, group, features)
-            parameter.working.shift[0] += effect
+            share, variance = _posterior(model, problem, group, features)
+            if share > 0.0:
+                i, design = _entry(group, features), group.design
+                parameter.working.shift[0] += share * group.mean[i]
+                means = ahead(design.rows, i * design.stride)
+                blend(problem.between.rows, 1.0, share, means, design.width)
             variances[k] += variance
             if k == 0:
                 unexplained += variance * (group.dispersion or typical_weight(problem))
@@ -180,7 +212,7 @@ def _consult(address: int, features: Array) -> float:
             set_theta(model, k, 0, working.eta[0])
     is_widened = False
     for k in range(model.n_parameters):
-        if weight > 0.0:
+        if weight > 0.0 and variances[k] > 0.0:
             _learn(model, k, features, variances[k])
         if k == 0 and model.n_parameters > 1 and variances[0] > 0.0:
             is_widened = _widen(model, unexplained)
@@ -191,15 +223,18 @@ def _consult(address: int, features: Array) -> float:
 
 
 def _replay(address: int, rows_address: int, count: int, out_address: int) -> None:
-    """Teach the tables packed rows. For each, write its weight and then its shifts."""
+    """Teach the tables packed rows. For each, write what `groups.replay` returns."""
     model = model_at(address)
+    location, first = model.parameters[0].regression, 1 + model.n_parameters
     for i in range(count):
         row = ahead(floats_at(rows_address), i * (FEATURES + model.inputs.width))
-        out = ahead(floats_at(out_address), i * (1 + model.n_parameters))
+        out = ahead(floats_at(out_address), i * (first + location.width))
         model.batch.side[0] = int(row[SIDE])
         out[0] = consult_levels(model, ahead(row, FEATURES), row[TARGET], row[WEIGHT])
         for k in range(model.n_parameters):
             out[1 + k] = model.parameters[k].working.shift[0]
+        for j in range(location.width if location.n_groups else 0):
+            out[first + j] = location.between.rows[j]
 
 
 @functools.cache

@@ -8,6 +8,8 @@ variance from the noise, so it may exceed its start only in step with the number
 from __future__ import annotations
 
 from ..._native.compile import kernel
+from ..._native.pointers import ahead
+from ..solver.algebra import dot
 from ..solver.descent import effective_rows, residual_squares, smoothing_unit, usual_weight
 from ..state import Fit, Group, Regression
 
@@ -58,10 +60,12 @@ def _sums(problem: Regression, g: int, unit: float) -> tuple[float, float, float
             squares += fit.beta[j] * fit.beta[j]
             terms += 1.0 - problem.ridge[j] * fit.inverse[j * fit.stride + j]
             n_levels += 1.0
+    design = group.design
     for i in range(group.n_entries):
         weight = entry_weight(problem, group, i)
         share = weight / (weight + unit * group.smoothing)
-        squares += (share * group.mean[i]) ** 2
+        explained = dot(ahead(design.rows, i * design.stride), fit.beta, design.width)
+        squares += (share * (group.mean[i] - explained)) ** 2
         terms += share
         n_levels += min(weight / (MOSTLY_FORGOTTEN * unit), 1.0)
     return squares, terms, n_levels
