@@ -103,12 +103,12 @@ def _level_writer(name: Hashable, schema: Schema, design: Design) -> Writer:
 
 
 def _time_writer(name: Hashable, schema: Schema, design: Design) -> Writer:
-    """This is `terms.shares` written out, which takes a third of the time."""
+    """This is `terms.shares` written out, since a row would spend most of its time there."""
     content_of, own = _content(name, schema), design.index[name]
     places, is_date = places_of(name, schema, design), schema.kinds[name] == values.TIME
     hour_column = calendar.hour_column(design.index) if is_date else None
-    hours, weekdays, months = (places.get(group, {}) for group in KNOTS)
-    day_type_slot, week_slot = (places.get(group, {}).get(None, 0) for group in terms.ENTRIES)
+    hours, weekdays, months, weekend_hours = (places.get(group, {}) for group in KNOTS)
+    quarter_slot, week_slot = (places.get(group, {}).get(None, 0) for group in terms.ENTRIES)
 
     def write(x: Mapping[Any, Any], row: list[Any]) -> None:
         value = x[name]
@@ -119,20 +119,25 @@ def _time_writer(name: Hashable, schema: Schema, design: Design) -> Writer:
             return
         if hour_column is not None:
             seconds = calendar.at_hour(seconds, values.hour_of(x[hour_column]))
-        hour, rest = divmod(calendar.hour(seconds), 1.0)
-        row[hours[hour]] = 1.0 - rest
-        if rest:
-            row[hours[(hour + 1.0) % 24]] = rest
+        time = calendar.hour(seconds)
+        _share(row, hours, time, 24)
         if is_date:
             day = calendar.weekday(seconds)
-            month, rest = divmod(calendar.month(seconds), 1.0)
-            row[weekdays[day]], row[months[month]] = 1.0, 1.0 - rest
-            if rest:
-                row[months[(month + 1.0) % 12]] = rest
-            row[day_type_slot] = FIRST_ENTRY + 24.0 * (day // 5.0) + hour
-            row[week_slot] = FIRST_ENTRY + 24.0 * day + hour
+            row[weekdays[day]] = 1.0
+            _share(row, months, calendar.month(seconds), 12)
+            if day >= 5.0:
+                _share(row, weekend_hours, time, 24)
+            row[quarter_slot] = FIRST_ENTRY + 96.0 * (day // 5.0) + time // 0.25
+            row[week_slot] = FIRST_ENTRY + 24.0 * day + time // 1.0
 
     return write
+
+
+def _share(row: list[Any], places: dict[Any, int], position: float, n_knots: int) -> None:
+    before, rest = divmod(position, 1.0)
+    row[places[before]] = 1.0 - rest
+    if rest:
+        row[places[(before + 1.0) % n_knots]] = rest
 
 
 _WRITERS = {

@@ -1,8 +1,8 @@
 """The random effects that a category or a date stands for.
 
 A category has one for each level. A date has one for each hour of the day and each month, with
-straight lines between them, and one for each weekday. On top of those, each hour has one for the
-weekend and one for the other days, and then one for each single day of the week.
+straight lines between them, one for each weekday, and one for how each hour differs at the weekend.
+Two tables refine those: the quarter hours of both kinds of day, and the hours of the week.
 """
 
 from __future__ import annotations
@@ -23,17 +23,20 @@ MOST_NEW_TERMS = 8
 FIRST_ENTRY = 2.0
 
 LEVEL, HOUR, WEEKDAY, MONTH = "level", "time of day", "weekday", "time of year"
-DAY_TYPE_HOUR, WEEK_HOUR = "hour by weekend", "hour of the week"
+WEEKEND_HOUR, QUARTER_HOUR, WEEK_HOUR = "hour at the weekend", "quarter hour", "hour of the week"
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _MONTHS = "January February March April May June July August September October November December"
+_HOURS = [f"{hour:02}:00" for hour in range(24)]
+_QUARTERS = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in (0, 15, 30, 45)]
 KNOTS = {
-    HOUR: [f"{hour:02}:00" for hour in range(24)],
+    HOUR: _HOURS,
     WEEKDAY: _WEEKDAYS.split(),
     MONTH: _MONTHS.split(),
+    WEEKEND_HOUR: [f"weekend {hour}" for hour in _HOURS],
 }
 ENTRIES = {
-    DAY_TYPE_HOUR: [f"{days} {hour}" for days in ("Mon-Fri", "Sat-Sun") for hour in KNOTS[HOUR]],
-    WEEK_HOUR: [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in KNOTS[HOUR]],
+    QUARTER_HOUR: [f"{days} {time}" for days in ("Mon-Fri", "Sat-Sun") for time in _QUARTERS],
+    WEEK_HOUR: [f"{day} {hour}" for day in KNOTS[WEEKDAY] for hour in _HOURS],
 }
 N_COLUMNS = {LEVEL: LEVEL_COLUMNS} | {group: len(KNOTS.get(group, ())) for group in KNOTS | ENTRIES}
 # With the slots.
@@ -72,31 +75,26 @@ def entry_labels(group: str, levels: Iterable[Any]) -> list[Any]:
     return ENTRIES.get(group) or list(levels)[LEVEL_COLUMNS:]
 
 
-def positions(kind: str, value: Any) -> list[tuple[str, Any]]:
-    """Where a value, or an array of them, lies among the levels of each of its groups."""
+def shares(kind: str, value: Any) -> list[tuple[str, Any, Any]]:
+    """The group, the number and the weight of each level that a value, or an array, lies on."""
     if kind == CATEGORY:
-        return [(LEVEL, value)]
+        return [(LEVEL, value, 1.0)]
     hour = calendar.hour(value)
+    hours = _between_knots(HOUR, hour)
     if kind == TIME_OF_DAY:
-        return [(HOUR, hour)]
-    day, whole_hour = calendar.weekday(value), hour // 1.0
+        return hours
+    day = calendar.weekday(value)
+    is_weekend = day // 5.0
     return [
-        (HOUR, hour),
-        (WEEKDAY, day),
-        (MONTH, calendar.month(value)),
-        (DAY_TYPE_HOUR, 24.0 * (day // 5.0) + whole_hour),
-        (WEEK_HOUR, 24.0 * day + whole_hour),
+        *hours,
+        (WEEKDAY, day, 1.0),
+        *_between_knots(MONTH, calendar.month(value)),
+        *((WEEKEND_HOUR, number, is_weekend * weight) for _, number, weight in hours),
+        (QUARTER_HOUR, 96.0 * is_weekend + hour // 0.25, 1.0),
+        (WEEK_HOUR, 24.0 * day + hour // 1.0, 1.0),
     ]
 
 
-def shares(kind: str, value: Any) -> list[tuple[str, Any, Any]]:
-    """The group, the number and the weight of each level that a value has a share in."""
-    found = []
-    for group, position in positions(kind, value):
-        if group in (HOUR, MONTH):
-            before, rest = divmod(position, 1.0)
-            found.append((group, before, 1.0 - rest))
-            found.append((group, (before + 1.0) % len(KNOTS[group]), rest))
-        else:
-            found.append((group, position, 1.0))
-    return found
+def _between_knots(group: str, position: Any) -> list[tuple[str, Any, Any]]:
+    before, rest = divmod(position, 1.0)
+    return [(group, before, 1.0 - rest), (group, (before + 1.0) % len(KNOTS[group]), rest)]

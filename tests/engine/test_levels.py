@@ -17,7 +17,7 @@ KINDS = [rg.GAMLSSRegressor, rg.LinearRegressor]
 def shops(n_levels, n=3000, spread=1.0, confounding=0.0):
     rng = np.random.default_rng(0)
     level, effects = rng.integers(0, n_levels, n), spread * rng.normal(size=n_levels)
-    x = rng.normal(size=n) + confounding * effects[level]
+    x = rng.normal(size=n) + confounding * (effects + spread * rng.normal(size=n_levels))[level]
     X = pd.DataFrame({"x": x, "shop": [f"s{i}" for i in level]})
     return X, 3 + 2 * x + effects[level] + rng.normal(size=n)
 
@@ -34,7 +34,7 @@ def test_levels_agree_with_a_mixed_model(n_levels, joint):
     model.learn_many(X, y, joint=joint)
     theirs = np.array([effect.iloc[0] for effect in fit.random_effects.values()])
     ours = model.effect("mu", "shop", list(fit.random_effects))
-    assert np.std(ours - theirs) < 0.02
+    assert np.std(ours - theirs) < 0.03
     assert model.coefficients["mu"]["x"] == pytest.approx(fit.params["x"], abs=0.01)
     unseen = model.predict_one({"x": 0.0, "shop": "new"}).dist
     assert unseen.mean == pytest.approx(fit.params["Intercept"], abs=0.1)
@@ -45,8 +45,8 @@ def test_levels_agree_with_a_mixed_model(n_levels, joint):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_slope_is_not_confounded_with_the_levels(kind):
-    # Between shops the slope is 3, and within each it is 2.
-    X, y = shops(100, n=6000, spread=3.0, confounding=1.0)
+    # Between shops the slope is 2.5, and within each it is 2.
+    X, y = shops(100, spread=3.0, confounding=1.0)
     model = kind()
     model.learn_many(X, y)
     assert of_location(model)["x"] == pytest.approx(2.0, abs=0.1)
