@@ -13,6 +13,7 @@ nav:
   - Solvers and forgetting: solvers.md
   - Self-tuning forecasts: ensembles.md
   - Many series: many-series.md
+  - Several targets: several-targets.md
   - Backtests: backtests.md
   - Plots: plots.md
   - Running in production: production.md
@@ -22,6 +23,7 @@ nav:
   - The paper's studies: studies.md
   - Speed: speed.md
   - Backtest speed: benchmarks/backtests.md
+  - Several targets, measured: benchmarks/several-targets.md
   - Architecture: architecture.md
   - API: api.md
 plugins:

@@ -47,7 +47,7 @@ def read(folder):
     return pd.DataFrame(columns, index=days)[7:], prices[7:]
 
 
-def model(family=None, criterion="aic", forget=0.0, dependence=None):
+def model(family=None, criterion="aic", forget=0.0005, dependence=None):
     """The settings that the training days chose."""
     margins = {
         hour: rg.GAMLSSRegressor(

@@ -28,6 +28,18 @@ def shop(hours=3000):
     return frame
 
 
+def draw_paths(ax, days=300):
+    """The shop's sales in the 24 hours of a day, whose surprises last for some hours."""
+    random, hours = np.random.default_rng(0), np.arange(24)
+    covariance = 4 * 0.9 ** np.abs(hours - hours[:, None])
+    usual = 20 - 6 * np.cos(2 * np.pi * (hours - 2) / 24)
+    sales = pd.DataFrame(random.multivariate_normal(usual, covariance, days, method="cholesky"))
+    model = rg.JointRegressor(dependence=rg.dependence.Chain())
+    model.learn_many(sales[[]][:-1], sales[:-1])
+    rg.plots.paths(model.predict_one({}), sales.iloc[-1], n=20, ax=ax)
+    ax.set(xlabel="hour", ylabel="sales")
+
+
 def main(folder=pathlib.Path(__file__).parent.parent / "docs" / "images"):
     def save(name, size, *drawings):
         figure = Figure(figsize=size, layout="constrained")
@@ -62,6 +74,7 @@ def main(folder=pathlib.Path(__file__).parent.parent / "docs" / "images"):
         history[day] = model.coefficients
     save("coefficients", (7, 3.2), lambda ax: rg.plots.coefficients(history, "mu", ax=ax))
     save("path", (7, 3.2), lambda ax: rg.plots.path(model, "mu", ax=ax))
+    save("paths", (8, 3.2), draw_paths)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulation_studies
+import wind_farm_portfolio
 from electricity_file import PUBLISHED, as_text, made_up_values, needs_published_file
 
 EXAMPLES = pathlib.Path(__file__).parent.parent / "examples"
@@ -23,6 +24,11 @@ def test_the_demo_beats_its_baseline_and_draws(tmp_path, capsys, monkeypatch):
     ours, baseline = re.findall(r"(\d+\.\d{3}) +\d+\.\d{3} ", capsys.readouterr().out)
     assert float(ours) < float(baseline)
     assert (tmp_path / "charts" / "fan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_wind_farms_total_is_covered_only_with_their_dependence():
+    joint, independent = wind_farm_portfolio.main(history=1000, hours=150)
+    assert independent < 0.75 and 0.83 < joint < 0.96
 
 
 def test_counts_are_forecast_better_with_their_exposure():
