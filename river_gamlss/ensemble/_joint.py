@@ -72,7 +72,7 @@ class JointRegressor(Component, base.MultiTargetRegressor):
             raise TypeError("LinearRegressor has no distribution. Use rg.GAMLSSRegressor().")
         Members(given, 0)
         self._lock = new_lock()
-        self._adopt(self.model if is_by_target else {}, self.dependence.clone())
+        self._adopt(model if is_by_target else {}, self.dependence.clone())
 
     def _adopt(self, margins: Mapping[Hashable, Any], dependence: Dependence) -> None:
         self._margins, self._dependence = dict(margins), dependence

@@ -26,19 +26,21 @@ __all__ = ["Frame", "in_teaching_order", "is_foreign", "levels_of", "of", "score
 
 def is_foreign(model: Any) -> bool:
     """Whether its `learn_one` is another's code, which may refuse a row that it could forecast."""
-    return not is_ours(type(_unpicked(model)))
+    return not is_ours(type(_behind_selectors(model)))
 
 
 def in_teaching_order(margins: Mapping[Hashable, Any]) -> list[tuple[Hashable, Any]]:
     """Plain models last, since they alone are sure to take a row that has been checked."""
-    return sorted(margins.items(), key=lambda item: type(_unpicked(item[1])) is GAMLSSRegressor)
+    return sorted(
+        margins.items(), key=lambda item: type(_behind_selectors(item[1])) is GAMLSSRegressor
+    )
 
 
-def _unpicked(model: Any) -> Any:
+def _behind_selectors(model: Any) -> Any:
     if type(model) is not compose.Pipeline:
         return model
     *steps, last = model.steps.values()
-    return last if all(map(pipelines.is_picker, steps)) else model
+    return last if all(map(pipelines.is_selector, steps)) else model
 
 
 class Frame:

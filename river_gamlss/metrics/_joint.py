@@ -22,12 +22,12 @@ _BLOCK = 64
 class _JointScore(_MeanScore):
     """A row is scored on the targets that it shares with the forecast, and skipped if none."""
 
-    def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
+    def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:  # type: ignore[override]
         """Add the score of a joint forecast, on the targets that it shares with `y_true`."""
         if (score := self._score_row(y_true, y_pred)) is not None:
             self._mean.add(score, w)
 
-    def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
+    def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:  # type: ignore[override]
         """Undo an `update` with the same arguments, exactly."""
         if (score := self._score_row(y_true, y_pred)) is not None:
             self._mean.remove(score, w)
