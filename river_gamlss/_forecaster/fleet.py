@@ -16,7 +16,7 @@ from . import dependence
 from .clock import Clock, clock_of
 from .columns import Columns
 from .kernels import layout as at
-from .kernels.walk import NOTED_FLOOR, NOTED_KIND, NOTED_SHARES
+from .kernels.walk import NOTED_AGE, NOTED_FLOOR, NOTED_KIND, NOTED_SHARES
 from .long import LongFrame
 from .panel import SINCE, STAMP, Panel
 from .rescaled import Rescaled
@@ -62,8 +62,8 @@ class Fleet:
         return messages
 
     def _learn(self, numbers: np.ndarray, y: np.ndarray, x: np.ndarray) -> None:
-        for model, rows in self.panel.learn(numbers, y, x):
-            self.shared.learn(model, rows)
+        for rows, counts in self.panel.learn(numbers, y, x):
+            self.shared.learn(rows, counts)
 
     def skip(self, numbers: np.ndarray, counts: np.ndarray) -> None:
         """Learn so many missing values for each of these series, which have times."""
@@ -162,7 +162,7 @@ class Fleet:
     def _margins(self, rows: np.ndarray, notes: np.ndarray) -> tuple[np.ndarray, Predictive]:
         """The points and distributions of series of one kind, in their own units."""
         kind = int(notes[0, NOTED_KIND])
-        family, theta, points = self.shared.forecast(kind, rows)
+        family, theta, points = self.shared.forecast(kind, rows, notes[:, NOTED_AGE])
         if kind in (at.COUNT, at.SHARE):
             return points, family._predictive(tuple(theta))
         columns = np.empty((4, *rows.shape[:2]))

@@ -43,7 +43,7 @@ class Panel:
         indices, by_band = 2 * sum(seasons), bands * at.N_EXPERTS
         # In the order of `Series`.
         stored = [at.N_STATISTICS, width, indices, 2 * len(seasons), by_band, 2 * bands]
-        stored += [short, short, short, 2 * horizon, 2 * slots]
+        stored += [2 * short, short, short, 2 * horizon, 2 * slots]
         scratch = [width, indices, 2 * at.SMOOTHED, N_LEVELS, at.N_EXPERTS, by_band, bands, bands]
         scratch += [at.DRAFT_SIZE]
         cuts = [0, *itertools.accumulate(stored[:-1]), 0, *itertools.accumulate(scratch)]
@@ -83,8 +83,8 @@ class Panel:
 
     def learn(
         self, numbers: np.ndarray, y: np.ndarray, x: np.ndarray
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Take values in. Yields rows for the shared models, with the number of their model."""
+    ) -> Iterator[tuple[np.ndarray, list[int]]]:
+        """Take values in. Yields a table of rows for each shared model, and how many it has."""
         n_models, horizon = at.N_KINDS * (len(self.edges) - 1), self.edges[-1]
         rows = np.empty((n_models, horizon + min(max(len(y) - 1, 0), _CHUNK), ROW_SIZE))
         state = self._plan, self.states, self.drafts, self.covariates, self.shared, self.moments
@@ -92,9 +92,7 @@ class Panel:
         while done < len(y):
             counts, some = np.zeros(n_models, dtype=np.int64), numbers[: done + _MOST_AT_ONCE]
             done = walk()(*state, self._scratch, some, y, x, rows, counts, _NO_NOTES, done)
-            for model, count in enumerate(counts.tolist()):
-                if count:
-                    yield model, rows[model, :count]
+            yield rows, counts.tolist()
 
     def forecast(
         self, numbers: np.ndarray, horizon: int, x: np.ndarray

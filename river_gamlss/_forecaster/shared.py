@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .. import distributions, links
+from .._engine import calls, driver
 from .._engine.settings import IRLS
 from .._features import inputs
 from .._models.gamlss import GAMLSSRegressor
@@ -37,8 +39,9 @@ FORGET = 2e-4
 # The experts are nearly collinear. For sparse series the shared model has more to add.
 RIDGE, SPARSE_RIDGE = 0.1, 0.01
 # The location is a weighted mean of the series' own and the shared model's. Series have their
-# shocks in common, so the shared model knows less than its number of rows suggests.
-SHARED_WEIGHT = 0.6
+# shocks in common, so the shared model knows less than its number of rows suggests. What counts is
+# the time that it has seen: the series' own weight has halved at this age.
+OWN_WEIGHT, OWN_AGE = 0.4, 500.0
 # A model starts from made-up rows of this total weight at the first step, in which no feature
 # matters. Features of this size make that a ridge, which fades as real rows come in.
 PRIOR_ROWS, PRIOR_FEATURE = 10.0, 2.0
@@ -78,36 +81,52 @@ class SharedModels:
         self._family, self._edges = family, edges
         self.is_symmetric = is_symmetric(family)
         self.models: dict[int, GAMLSSRegressor] = {}
+        # The columns that a model takes, or None if compiled code can read its rows in place.
         self._columns: dict[int, np.ndarray | None] = {}
         # Forecasting may need a model too, which must leave no trace in the saved state.
         self._learned: set[int] = set()
 
-    def learn(self, number: int, rows: np.ndarray) -> None:
-        model = self._model(number)
-        self._learned.add(number)
-        # The engine's warnings are about features that the user never sees.
-        model._learn_packed(self._picked(number, rows), len(rows))
+    def learn(self, tables: np.ndarray, counts: list[int]) -> None:
+        """Each model learns the first rows of its table."""
+        learn, address = calls.compiled(calls.learn), tables.ctypes.data
+        for number, count in enumerate(counts):
+            if not count:
+                continue
+            core, columns = self._model(number)._core, self._columns[number]
+            self._learned.add(number)
+            # The engine's warnings are about features that the user never sees.
+            if columns is not None:
+                driver.learn_packed(core, tables[number, :count].take(columns, axis=1), count)
+            elif left := learn(core.model.address, address + number * tables.strides[0], count, 0, 0):
+                driver.attend(core, tables[number, count - left])
+                driver.learn_packed(core, tables[number, count - left + 1 :], left - 1)
 
-    def forecast(self, kind: int, rows: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
+    def forecast(
+        self, kind: int, rows: np.ndarray, ages: np.ndarray
+    ) -> tuple[Family, np.ndarray, np.ndarray]:
         """The parameters and the points of rows by series and step, in the engine's units."""
-        count, horizon, parts = len(rows), rows.shape[1], []
+        count, horizon, _ = rows.shape
+        rows = np.ascontiguousarray(rows.swapaxes(0, 1))
+        out = np.zeros((horizon, count, calls.FORECAST_SIZE))
+        predict, source, target = calls.compiled(calls.predict_many), rows.ctypes.data, out.ctypes.data
         first = kind * (len(self._edges) - 1)
-        for band, start in enumerate(self._edges[:-1]):
-            if start < horizon:
-                model = self._model(first + band)
-                some = rows[:, start : self._edges[band + 1]].reshape(-1, ROW_SIZE)
-                part = model._core.forecast(self._picked(first + band, some))
-                parts.append(part.reshape(count, -1, part.shape[1]))
-        forecasts = np.concatenate(parts, axis=1).reshape(count * horizon, -1)
-        theta = forecasts.T[: len(model.distribution._names)]
-        if kind == at.STANDARDISED and self.is_symmetric:
-            theta[0] *= SHARED_WEIGHT
-            return model.distribution, theta, theta[0]
-        return model.distribution, theta, model._points(forecasts)
-
-    def _picked(self, number: int, rows: np.ndarray) -> np.ndarray:
-        columns = self._columns[number]
-        return rows if columns is None else rows.take(columns, axis=1)
+        for number, (start, stop) in enumerate(itertools.pairwise(self._edges), first):
+            if start >= horizon:
+                break
+            model, stop = self._model(number), min(stop, horizon)
+            core, columns = model._core, self._columns[number]
+            if columns is not None:
+                some = rows[start:stop].reshape(-1, ROW_SIZE).take(columns, axis=1)
+                out[start:stop] = core.forecast(some).reshape(stop - start, count, -1)
+            else:
+                places = source + start * rows.strides[0], target + start * out.strides[0]
+                predict(core.model.address, places[0], (stop - start) * count, places[1])
+        family, is_weighted = model.distribution, kind == at.STANDARDISED and self.is_symmetric
+        if is_weighted:
+            out[:, :, 0] *= 1.0 - OWN_WEIGHT * OWN_AGE / (OWN_AGE + ages)
+        forecasts = out.swapaxes(0, 1).reshape(count * horizon, -1)
+        theta = forecasts.T[: len(family._names)]
+        return family, theta, theta[0] if is_weighted else model._points(forecasts)
 
     def _model(self, number: int) -> GAMLSSRegressor:
         if number not in self.models:
@@ -124,7 +143,9 @@ class SharedModels:
             *range(FEATURES),
             *(FEATURES + _NAMES.index(k) for k in model._core.design.index),
         ]
-        self._columns[number] = None if columns == list(range(ROW_SIZE)) else np.array(columns)
+        model._core.bind()
+        is_direct = columns == list(range(ROW_SIZE)) and not model._core.fallible
+        self._columns[number] = None if is_direct else np.array(columns)
         self.models[number] = model
 
     def _blank(self, kind: int) -> tuple[GAMLSSRegressor, bool]:

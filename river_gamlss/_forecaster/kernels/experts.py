@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from ..._native.compile import kernel
-from ..._native.pointers import ahead
+from ..._native.pointers import ahead, on_stack
 from .layout import AGE, DRIFT, ERROR, MEAN, N_EXPERTS, SMOOTHED, WAS_NEGATIVE, Series
 from .seasons import seasonal_sum
 
@@ -31,15 +31,22 @@ from .seasons import seasonal_sum
     LAG_CORRECTED,
     PHASE_MEAN,
     LONG_LAG,
+    PHASE_MEDIAN,
+    LONG_RUN,  # the mean with the slow indices, or without a season a steady rate of growth
 ) = range(N_EXPERTS)
 # `levels` has the smoothers' under the experts' numbers, then these.
 HOLT_SLOPE, DAMPED_SLOPE, CHANGE, LONG_CHANGE, N_LEVELS = range(UNADJUSTED + 1, UNADJUSTED + 6)
 # The persistence of a series that each expert suits.
-SUITED = (0.5, 0.4, 0.2, 0.05, 0.6, 0.5, 0.3, 0.7, 0.3, 0.3, 0.1, 0.2, 0.05, 0.3, 0.05, 0.1)
+SUITED = (
+    0.5, 0.4, 0.2, 0.05, 0.6, 0.5, 0.3, 0.7, 0.3, 0.3, 0.1, 0.2, 0.05, 0.3, 0.05, 0.1, 0.05, 0.05,
+)  # fmt: skip
 
 LONG_DAMPING, DAMPING = 0.99, 0.9
 # The slower smoothers take no error as larger than this many usual ones.
 MOST_ERROR = 3.0
+# The mean and the median of a phase look back over this many cycles.
+CYCLES = 14
+MOST_GROWTH = 4.0
 
 
 @kernel
@@ -132,6 +139,20 @@ def _adjusted(s: Series, time: int) -> float:
 
 
 @kernel
+def _phase_averages(s: Series, time: int) -> tuple[float, float]:
+    """The discounted mean and the median of the adjusted values at a time and whole cycles before."""
+    ordered, first = on_stack(CYCLES), max(int(s.stats[AGE]) - s.width, 0)
+    count, total, weight, discount = min((time - first) // s.short + 1, CYCLES), 0.0, 0.0, 1.0
+    for cycle in range(count):
+        value, place = _adjusted(s, time - cycle * s.short), cycle
+        total, weight, discount = total + discount * value, weight + discount, 0.75 * discount
+        while place > 0 and ordered[place - 1] > value:
+            ordered[place], place = ordered[place - 1], place - 1
+        ordered[place] = value
+    return total / weight, 0.5 * (ordered[(count - 1) // 2] + ordered[count // 2])
+
+
+@kernel
 def consult(s: Series, step: int) -> None:
     """Fill in every expert's forecast for a step."""
     age, levels, experts = int(s.stats[AGE]), s.levels, s.experts
@@ -155,9 +176,12 @@ def consult(s: Series, step: int) -> None:
     experts[STEADY_ADDITIVE] += fast
     experts[LINE] += fast + step * s.stats[DRIFT]
 
+    mean, is_share = s.stats[MEAN], not s.stats[WAS_NEGATIVE]
     if s.short == 1 or age < s.short:
-        # Without a season, the lags' places go to the last value, two trends and the mean.
-        experts[LAG], experts[PHASE_MEAN] = levels[LAST], s.stats[MEAN]
+        # Without a season, the lags' places go to levels and trends.
+        experts[LAG], experts[PHASE_MEAN], experts[PHASE_MEDIAN] = levels[LAST], mean, levels[MEDIUM]
+        growth = min(levels[LAST] / mean, MOST_GROWTH) if is_share and mean > 0.0 else 1.0
+        experts[LONG_RUN] = levels[LAST] + growth * drift
         experts[LAG_CORRECTED] = 1.5 * levels[LAST] - 0.5 * levels[QUICK]
         experts[LONG_LAG] = levels[LAST] + 0.5 * drift
         return
@@ -165,11 +189,9 @@ def consult(s: Series, step: int) -> None:
     then, amount = age - s.short + (step - 1) % s.short, seasonal_amount(s, time)
     experts[LAG] = _adjusted(s, then) + amount
     experts[LAG_CORRECTED] = experts[LAG] + fading * levels[CHANGE]
-    total, weight, discount = 0.0, 0.0, 1.0
-    while then >= max(age - s.width, 0) and discount > 0.1:
-        total, weight = total + discount * _adjusted(s, then), weight + discount
-        then, discount = then - s.short, 0.75 * discount
-    experts[PHASE_MEAN] = total / weight + amount
+    phase_mean, phase_median = _phase_averages(s, then)
+    experts[PHASE_MEAN], experts[PHASE_MEDIAN] = phase_mean + amount, phase_median + amount
+    experts[LONG_RUN] = mean + index * (mean if is_share else 1.0)
     lag = _long_season(s)
     experts[LONG_LAG] = s.window[s.width - lag + (step - 1) % lag]
     experts[LONG_LAG] += 0.5 * (1.0 + fading) * levels[LONG_CHANGE]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-N_EXPERTS = 16
+N_EXPERTS = 18
 # The smoothers run afresh over this many of the latest values.
 SMOOTHED = 48
 
@@ -32,7 +32,9 @@ BY_THE_DATA = -1
     ERROR_SIZE,  # the size of the values at which ERROR was measured
     BIAS,
     SKEW,
+    FAR_ERROR,  # the mean over the phases of their errors beyond the first step
     CLIPPED_SIDE,
+    JUMPS,  # errors in a row that were far beyond the usual ones
     PATH_START,  # the age at the origin of the forecast that is followed whole, or 0
     PATH_PERSISTENCE,
     FILTER_LEVEL,  # these four serve the regression on covariates
@@ -40,7 +42,7 @@ BY_THE_DATA = -1
     INNOVATION,
     RESIDUAL,
     N_STATISTICS,
-) = range(24)
+) = range(26)
 
 # The features for the location: each expert's distance from the centre, then these.
 SEASONAL, LATEST_BIAS, USUAL_SKEW, FADING, EFFECT, N_LOCATION = range(N_EXPERTS, N_EXPERTS + 6)
@@ -54,13 +56,14 @@ SEASONAL, LATEST_BIAS, USUAL_SKEW, FADING, EFFECT, N_LOCATION = range(N_EXPERTS,
     YOUTH,
     POSITION,
     PHASE_ERROR,
+    FAR_PHASE_ERROR,
     VARIATION,
     YOUNG_VARIATION,
     MOVE,
     ODDNESS,
     EFFECT_SIZE,
     N_FEATURES,
-) = range(N_LOCATION, N_LOCATION + 14)
+) = range(N_LOCATION, N_LOCATION + 15)
 # What else a forecast needs, to be finished or judged. The last two are kept in double precision.
 KIND, STEP, UNIT, FLOOR, PAST_EFFECT, CENTRE, SCALE, DRAFT_SIZE = range(N_FEATURES, N_FEATURES + 8)
 
@@ -86,7 +89,7 @@ class Series(NamedTuple):
     noise: Any  # the variance around each season's slow indices, then around the fast ones
     losses: Any  # by band and expert
     growths: Any  # by band: a sum of errors over the one-step error, and its weight
-    phase_errors: Any
+    phase_errors: Any  # at the first step, then at all others
     phase_zeros: Any
     phase_filter: Any
     path: Any  # the centres and scales of one whole forecast. Errors replace the centres.

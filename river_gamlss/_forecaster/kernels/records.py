@@ -33,6 +33,13 @@ def judge(s: Series, band: int, error: float) -> None:
             # The absolute error would reward forecasting the zeros of intermittent demand.
             loss = 0.3 * min(loss * loss, 36.0)
         s.losses[band * N_EXPERTS + k] = retention * s.losses[band * N_EXPERTS + k] + loss
+    if band > 0:
+        # The phases that are hard to see from afar are not those that are hard from a step before.
+        age = int(s.stats[at.AGE])
+        place, rate = s.short + age % s.short, max(1.0 / (age // s.short + 4), 0.05)
+        change = rate / (len(s.edges) - 2) * (abs(error) - 1.0 - s.phase_errors[place])
+        s.phase_errors[place] += change
+        s.stats[at.FAR_ERROR] += change / s.short
     if s.stats[at.AGE] - draft[at.STEP] > 1.0:
         retention = 1.0 - 1.0 / (GROWTH_MEMORY * longer)
         s.growths[2 * band] = retention * s.growths[2 * band] + abs(error) * draft[at.UNIT]
@@ -51,8 +58,11 @@ def learn_error(s: Series, y: float, error: float, scale: float) -> None:
         stats[at.SKEW] += max(1.0 / (age + 20), 0.01) * (clip(10.0 * ratio, 1.0) - stats[at.SKEW])
         rate = max(1.0 / (age // s.short + 4), 0.075)
         s.phase_errors[phase] += rate * (abs(ratio) - 1.0 - s.phase_errors[phase])
-        if stats[at.N_ERRORS] > 4.0:
-            error = clip(error, MOST_JUMP * max(stats[at.USUAL_ERROR], stats[at.RECENT_ERROR]))
+        limit = MOST_JUMP * max(stats[at.USUAL_ERROR], stats[at.RECENT_ERROR])
+        stats[at.JUMPS] = stats[at.JUMPS] + 1.0 if abs(error) > limit else 0.0
+        # A glitch makes two, there and back. More are a series that has come to life.
+        if stats[at.N_ERRORS] > 4.0 and stats[at.JUMPS] <= 2.0:
+            error = clip(error, limit)
     stats[at.N_ERRORS] += 1.0
     # The first errors are the largest, so they count for less than in a plain mean.
     least, cycles = 2.0 / (stats[at.N_ERRORS] + 1.0), max(s.short / 12.0, 1.0)

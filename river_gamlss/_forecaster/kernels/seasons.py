@@ -20,6 +20,9 @@ SLOW_RATE, FAST_RATE = 0.08, 0.2
 MOST_DEVIATION = 3.0
 # A little more than James and Stein's 1, since neighbouring deviations are not independent.
 SHRINKAGE = 1.3
+# A long season is averaged over this share of it on either side. That leaves more of the noise than
+# it would if the noise were independent.
+NEIGHBOURS, NEIGHBOURS_NOISE = 0.04, 2.0
 
 
 @kernel
@@ -95,27 +98,56 @@ def learn_indices(s: Series) -> None:
 
 
 @kernel
+def _signal_share(squares: float, noise: float) -> float:
+    # Before the second cycle, noise cannot be told from a season.
+    return max(1.0 - noise / squares, 0.0) if noise >= 0.0 and squares > 0.0 else 0.5
+
+
+@kernel
+def _shrink(indices: Any, shrunk: Any, season: int, half: int, noise: float) -> None:
+    """The moving average over `half` phases on either side and the rest, each by its own share."""
+    count, mean, total, smooth, rough = 2 * half + 1, 0.0, 0.0, 0.0, 0.0
+    for phase in range(season):
+        mean += indices[phase]
+    mean /= season
+    if half == 0:
+        for phase in range(season):
+            rough += (indices[phase] - mean) * (indices[phase] - mean)
+        share = _signal_share(rough, noise)
+        for phase in range(season):
+            shrunk[phase] = share * (indices[phase] - mean)
+        return
+    for phase in range(-half, half + 1):
+        total += indices[phase % season]
+    for phase in range(season):
+        shrunk[phase] = total * (1.0 / count) - mean
+        rest = indices[phase] - mean - shrunk[phase]
+        smooth, rough = smooth + shrunk[phase] * shrunk[phase], rough + rest * rest
+        entering, leaving = phase + half + 1, phase - half
+        total += indices[entering - season * (entering >= season)]
+        total -= indices[leaving + season * (leaving < 0)]
+    of_smooth = _signal_share(smooth, noise * NEIGHBOURS_NOISE / count)
+    of_rough = _signal_share(rough, noise * (1.0 - 1.0 / count))
+    for phase in range(season):
+        rest = indices[phase] - mean - shrunk[phase]
+        shrunk[phase] = of_smooth * shrunk[phase] + of_rough * rest
+
+
+@kernel
 def shrink_indices(s: Series) -> None:
     """By the share of their variance that is noise, so that a season which is none does no harm."""
     age, start = s.stats[AGE], 0
     for view in range(2):
         for i in range(len(s.seasons)):
-            season, indices = s.seasons[i], ahead(s.indices, start)
-            mean = squares = 0.0
-            for phase in range(season):
-                mean += indices[phase]
-                squares += indices[phase] * indices[phase]
-            mean /= season
-            squares -= season * mean * mean
-            # Before the second cycle, noise cannot be told from a season.
-            share = 0.5
-            if age >= 2 * season and squares > 0.0:
+            season, noise = s.seasons[i], -1.0
+            if age >= 2 * season:
                 rate = FAST_RATE if view == FAST else SLOW_RATE
-                noise = s.noise[view * len(s.seasons) + i]
+                noise = SHRINKAGE * (season - 1) * s.noise[view * len(s.seasons) + i]
                 noise *= max(season / (age - 0.5 * season), 0.5 * rate)
-                share = max(1.0 - SHRINKAGE * noise * (season - 1) / squares, 0.0)
-            for phase in range(season):
-                s.shrunk[start + phase] = share * (indices[phase] - mean)
+            # The hours of a week tell how its days differ in shape, which is not smooth.
+            is_smooth = i == 0 or season % s.short != 0
+            half = int(NEIGHBOURS * season) if is_smooth else 0
+            _shrink(ahead(s.indices, start), ahead(s.shrunk, start), season, half, noise)
             start += season
 
 

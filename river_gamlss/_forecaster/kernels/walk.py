@@ -37,7 +37,7 @@ from .seasons import learn_indices, shrink_indices
 
 ROW_SIZE = FEATURES + at.N_FEATURES + 1
 # What a forecast tells of its series.
-NOTED_KIND, NOTED_FLOOR, NOTED_WHOLE, NOTED_SHARES = range(4)
+NOTED_KIND, NOTED_AGE, NOTED_FLOOR, NOTED_WHOLE, NOTED_SHARES = range(5)
 N_NOTES = NOTED_SHARES + len(at.PERSISTENCES)
 # The engine's target goes no further.
 MOST_TARGET = 30.0
@@ -173,7 +173,7 @@ def _draft_ahead(
 def _note(s: Series, kind: int, persistence: float, fixed_kind: int, note: Any) -> None:
     # The other kinds' families keep to their support by themselves.
     is_free = kind == at.STANDARDISED
-    note[NOTED_KIND] = kind
+    note[NOTED_KIND], note[NOTED_AGE] = kind, s.stats[at.AGE]
     note[NOTED_FLOOR] = 0.0 if is_free and not s.stats[at.WAS_NEGATIVE] else -math.inf
     note[NOTED_WHOLE] = is_free and fixed_kind == at.BY_THE_DATA and not s.stats[at.WAS_FRACTION]
     for row in range(len(at.PERSISTENCES)):
