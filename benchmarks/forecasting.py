@@ -23,6 +23,8 @@ HOURLY = (24, 168)
 # The sums of at most this many series are scored in each task.
 MOST_SUMS = 200
 LEAD_TIME = 6
+# fev-bench fits its seasonal naive to this many of the latest values.
+CONTEXT = 1000
 
 
 class Task(NamedTuple):
@@ -84,12 +86,12 @@ def seasonal_naive(task, past):
     if task.group != "prices":
         return np.repeat(points[:, None], len(LEVELS), axis=1), 1.0
     changes = past[season:] - past[:-season]
-    spread = np.sqrt(np.mean(changes**2)) * stats.norm.ppf(LEVELS)
+    spread = np.sqrt(np.mean(changes[season - CONTEXT :] ** 2)) * stats.norm.ppf(LEVELS)
     return points[:, None] + spread, np.abs(changes).mean()
 
 
 def run(task, frame):
-    """The loss over seasonal naive's, and how often the 80% intervals and those of sums cover."""
+    """Our loss and seasonal naive's, how often 80% intervals of steps and sums cover, the time."""
     forecaster, horizon = rg.Forecaster(task.horizon, task.seasons), task.horizon
     left = frame.groupby("id", sort=False).cumcount(ascending=False).to_numpy()
     series = {key: y.to_numpy(float) for key, y in frame.groupby("id", sort=False)["y"]}
@@ -117,7 +119,9 @@ def run(task, frame):
                 low, high = forecaster.forecast(xs=xs, series=key).dist.sum().interval(0.8)
                 sums.append(low <= rows["y"].sum() <= high)
     coverage = np.nanmean(np.vstack(covered), axis=0)[[0, horizon // 2, -1]]
-    return losses[0] / losses[1], [*coverage, np.mean(sums)], seconds
+    scored = frame["y"][left < task.windows * horizon]
+    losses /= scored.count() if task.group == "prices" else scored.abs().sum()
+    return losses, [*coverage, np.mean(sums)], seconds
 
 
 def lead_time_demand(frame, held_out):
@@ -161,9 +165,9 @@ def accuracy_table(results, rivals):
     rows = []
     for group in dict.fromkeys(task.group for task in results):
         scores = []
-        for task, (ratio, _, seconds) in results.items():
+        for task, ((ours, naive), _, seconds) in results.items():
             if task.group == group:
-                scores.append([ratio, *rivals.loc[task.name]])
+                scores.append([ours / naive, *rivals.loc[task.name]])
                 rows.append([task.file, *cells(scores[-1]), f"{seconds:.1f}"])
         means = cells(np.exp(np.log(scores).mean(axis=0)))
         rows.append(["**geometric mean**", *(mean and f"**{mean}**" for mean in means), ""])
@@ -186,12 +190,19 @@ def main():
     warm.learn_many(pd.DataFrame({"id": [0, 0, 1, 1], "y": [0, 1, 0.5, 1.5]}), by="id")
     warm.forecast_many()
     results, rivals, tables = {}, published(arguments.data), {}
+    baselines = pd.read_csv(arguments.data / "published/forecasting_tasks.csv", index_col="dataset")
+    baselines = baselines["seasonal_naive"]
     for task in TASKS:
         frame = read(arguments.data, task)
         if arguments.earlier:
             left = frame.groupby("id", sort=False).cumcount(ascending=False)
             frame, rivals = frame[left >= task.windows * task.horizon], rivals * np.nan
         results[task] = run(task, frame)
+        naive = results[task][0][1]
+        if not arguments.earlier and abs(naive / baselines[task.name] - 1) > 1e-3:
+            raise ValueError(
+                f"Seasonal naive has {naive} on {task.name}, which is not as published."
+            )
         if task.file == "car_parts":
             tables["lead_time"] = lead_time_demand(frame, task.horizon)
     tables.update(accuracy=accuracy_table(results, rivals), coverage=coverage_table(results))

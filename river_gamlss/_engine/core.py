@@ -336,6 +336,10 @@ class Core:
         self.raise_callback_error()
         return out
 
+    def forecast_at(self, rows: int, count: int, out: int) -> None:
+        """`forecast` between two addresses, for a bound core that is not fallible."""
+        calls.compiled(calls.predict_many)(self.model.address, rows, count, out)
+
     def dump(self) -> dict[str, Any]:
         engine = self.model.dump()
         # The warm-up's spare room depends on how its rows came, and is no part of the state.

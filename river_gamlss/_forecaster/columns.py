@@ -64,7 +64,7 @@ class Columns:
         ]
 
     def lacking(self, names: Container[Hashable]) -> list[str]:
-        """Warnings. A sparse dict may leave a covariate out, but a misspelled one looks the same."""
+        """Warnings. A sparse dict may leave a covariate out, but a misspelling looks the same."""
         return [
             f"The covariate {name!r} has been in every row, but is now absent. An absent number is "
             "0: pass None if it is unknown."

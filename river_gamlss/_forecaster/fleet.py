@@ -101,7 +101,7 @@ class Fleet:
             places = columns.extended(news)
 
         undo, before = self.panel.checkpoint(known[known >= 0]), columns.dump()
-        models = self.shared.dump()
+        undo_models = self.shared.checkpoint()
         try:
             messages = [] if values is None else columns.adopt(news, places)
             messages += [] if values is None else columns.meet(values)
@@ -115,7 +115,7 @@ class Fleet:
             self._learn_rows(numbers[long.series], y, values, gaps, order)
         except BaseException:
             undo()
-            self.shared.fill(models)
+            undo_models()
             columns.fill(before)
             raise
         return clock, messages

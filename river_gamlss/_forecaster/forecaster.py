@@ -122,13 +122,15 @@ class Forecaster(Component, time_series.base.Forecaster):
         """A list with a `Forecast` for each of a series' next steps. Its `dist` joins them.
 
         `xs` has the covariates of each step. A series without any value yet is taken to be like
-        one of the others.
+        one of the others, with a warning if its name is new.
         """
         horizon = self._steps(horizon)
         with self._lock:
             number, known = self._number(series), self._fleet.panel.numbers
             if number < 0 and series is None and known:
                 raise ValueError(f"Name the series, as in series={next(iter(known))!r}.")
+            if number < 0:
+                self._point_out([series])
             if xs is None:
                 self._require_no_covariates("xs, a dict of them for each step")
                 x = np.empty((horizon, 0))
@@ -206,6 +208,7 @@ class Forecaster(Component, time_series.base.Forecaster):
                 keys, backend = long.keys, long.frame.implementation.value
                 values = long.covariates_ahead(fleet.columns, horizon)
             numbers = fleet.numbers_of(keys)
+            self._point_out([keys[k] for k in np.flatnonzero(numbers < 0)])
             stamps = fleet.stamps_ahead(clock, numbers, horizon, long)
             table = np.empty((len(keys), horizon, 1 + len(levels)))
             for series, points, margins in fleet.forecasts(numbers, horizon, values):
@@ -241,6 +244,16 @@ class Forecaster(Component, time_series.base.Forecaster):
         if number < 0 and isinstance(series, numbers.Real) and series != series:
             raise ValueError("NaN cannot name a series.")
         return number
+
+    def _point_out(self, unknown: list[Hashable]) -> None:
+        """A new series and a misspelled one look the same."""
+        if unknown and self._fleet.panel.numbers:
+            more = f" and {len(unknown) - 1} more" * (len(unknown) > 1)
+            message = (
+                f"Nothing has been learned of the series {unknown[0]!r}{more}, so the forecast is "
+                "that of any of the others. Learning None for a series announces it."
+            )
+            warnings.warn(message, HealthWarning, stacklevel=3)
 
     def _require_no_covariates(self, argument: str) -> None:
         if self._fleet.columns.count:

@@ -25,7 +25,8 @@ class LongFrame:
         self.frame = frame = nw.from_native(native, eager_only=True, pass_through=True)
         if not isinstance(frame, nw.DataFrame):
             raise TypeError(
-                f"Expected a pandas, polars or pyarrow data frame, not a {type(native).__name__}."
+                f"Expected a pandas, polars or pyarrow data frame, not a {type(native).__name__}. "
+                'Plain values go in as pandas.DataFrame({"y": values}).'
             )
         self._keys = None if by is None else Keys(by)
         self.by = [] if self._keys is None else self._keys.columns
@@ -33,7 +34,11 @@ class LongFrame:
         for role, name in needed.items():
             if name is not None and name not in frame.columns:
                 shown = ", ".join(map(repr, frame.columns[:20]))
-                raise ValueError(f"The {role} {name!r} is not among the frame's columns: {shown}.")
+                is_index = name in getattr(nw.maybe_get_index(frame), "names", ())
+                raise ValueError(
+                    f"The {role} {name!r} is not among the frame's columns: {shown}."
+                    + " It is in the index: pass frame.reset_index()." * is_index
+                )
         if len(set(self._taken)) < len(self._taken):
             raise ValueError("The target, the time and the series' keys must be different columns.")
         if self._keys is not None:

@@ -59,6 +59,14 @@ class Rescaled(Predictive):
         levels = np.broadcast_to(p, (self._columns.shape[1], p.shape[-1]))
         return self._columns[0] + self._columns[1] * self._part._quantile(levels)
 
+    def quantile(self, p: Any) -> Any:
+        if self._rows is not None or not isinstance(p, float):
+            return super().quantile(p)
+        # One number is quicker without NumPy.
+        shift, unit, floor, is_whole = self._columns.ravel().tolist()
+        value = max(shift + unit * self._part.quantile(p), floor)
+        return float(math.ceil(value - 0.5)) if is_whole and math.isfinite(value) else value
+
     def _quantile(self, p: np.ndarray) -> np.ndarray:
         return self.of_part(self._part._quantile(p))
 

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from .. import distributions, links
-from .._engine import calls, driver
+from .._engine import driver
+from .._engine.calls import FORECAST_SIZE
+from .._engine.core import Core
+from .._engine.packing import Packer
 from .._engine.settings import IRLS
 from .._features import inputs
 from .._models.gamlss import GAMLSSRegressor
@@ -80,26 +85,25 @@ class SharedModels:
     def __init__(self, family: Family | None, edges: list[int]) -> None:
         self._family, self._edges = family, edges
         self.is_symmetric = is_symmetric(family)
-        self.models: dict[int, GAMLSSRegressor] = {}
-        # The columns that a model takes, or None if compiled code can read its rows in place.
-        self._columns: dict[int, np.ndarray | None] = {}
-        # Forecasting may need a model too, which must leave no trace in the saved state.
-        self._learned: set[int] = set()
+        self._starts: dict[int, _Start] = {}
+        # Those that have learned. Any other forecasts from its start.
+        self._cores: dict[int, Core] = {}
 
     def learn(self, tables: np.ndarray, counts: list[int]) -> None:
         """Each model learns the first rows of its table."""
-        learn, address = calls.compiled(calls.learn), tables.ctypes.data
+        address, size = tables.ctypes.data, tables.strides[0]
         for number, count in enumerate(counts):
             if not count:
                 continue
-            core, columns = self._model(number)._core, self._columns[number]
-            self._learned.add(number)
+            start = self._starts.get(number) or self._start(number)
+            if number not in self._cores:
+                self._cores[number] = Packer(start.model._core).packed()
+            core = self._cores[number]
             # The engine's warnings are about features that the user never sees.
-            if columns is not None:
-                driver.learn_packed(core, tables[number, :count].take(columns, axis=1), count)
-            elif left := learn(core.model.address, address + number * tables.strides[0], count, 0, 0):
-                driver.attend(core, tables[number, count - left])
-                driver.learn_packed(core, tables[number, count - left + 1 :], left - 1)
+            if start.columns is not None:
+                driver.learn_packed(core, tables[number, :count].take(start.columns, axis=1), count)
+            else:
+                driver.learn_at(core, tables[number], address + number * size, count)
 
     def forecast(
         self, kind: int, rows: np.ndarray, ages: np.ndarray
@@ -107,20 +111,20 @@ class SharedModels:
         """The parameters and the points of rows by series and step, in the engine's units."""
         count, horizon, _ = rows.shape
         rows = np.ascontiguousarray(rows.swapaxes(0, 1))
-        out = np.zeros((horizon, count, calls.FORECAST_SIZE))
-        predict, source, target = calls.compiled(calls.predict_many), rows.ctypes.data, out.ctypes.data
-        first = kind * (len(self._edges) - 1)
-        for number, (start, stop) in enumerate(itertools.pairwise(self._edges), first):
-            if start >= horizon:
+        out = np.zeros((horizon, count, FORECAST_SIZE))
+        source, target = rows.ctypes.data, out.ctypes.data
+        bands = enumerate(itertools.pairwise(self._edges), kind * (len(self._edges) - 1))
+        for number, (low, high) in bands:
+            if low >= horizon:
                 break
-            model, stop = self._model(number), min(stop, horizon)
-            core, columns = model._core, self._columns[number]
-            if columns is not None:
-                some = rows[start:stop].reshape(-1, ROW_SIZE).take(columns, axis=1)
-                out[start:stop] = core.forecast(some).reshape(stop - start, count, -1)
+            model, columns = self._starts.get(number) or self._start(number)
+            core, steps = self._cores.get(number) or model._core, min(high, horizon) - low
+            if columns is None:
+                first, place = source + low * rows.strides[0], target + low * out.strides[0]
+                core.forecast_at(first, steps * count, place)
             else:
-                places = source + start * rows.strides[0], target + start * out.strides[0]
-                predict(core.model.address, places[0], (stop - start) * count, places[1])
+                some = rows[low:high].reshape(-1, ROW_SIZE).take(columns, axis=1)
+                out[low:high] = core.forecast(some).reshape(steps, count, -1)
         family, is_weighted = model.distribution, kind == at.STANDARDISED and self.is_symmetric
         if is_weighted:
             out[:, :, 0] *= 1.0 - OWN_WEIGHT * OWN_AGE / (OWN_AGE + ages)
@@ -128,54 +132,67 @@ class SharedModels:
         theta = forecasts.T[: len(family._names)]
         return family, theta, theta[0] if is_weighted else model._points(forecasts)
 
-    def _model(self, number: int) -> GAMLSSRegressor:
-        if number not in self.models:
-            kind, band = divmod(number, len(self._edges) - 1)
-            model, has_prior = self._blank(kind)
-            if has_prior:
-                overlap = math.sqrt((self._edges[band] + 1) * self._edges[band + 1])
-                _learn_prior(model, kind, PRIOR_ROWS * math.sqrt(overlap))
-            self._adopt(number, model)
-        return self.models[number]
+    def _start(self, number: int) -> _Start:
+        kind, band = divmod(number, len(self._edges) - 1)
+        overlap = math.sqrt((self._edges[band] + 1) * self._edges[band + 1])
+        make = _default_start if self._family is None else _start_of
+        self._starts[number] = make(self._family, kind, PRIOR_ROWS * math.sqrt(overlap))
+        return self._starts[number]
 
-    def _adopt(self, number: int, model: GAMLSSRegressor) -> None:
-        columns = [
-            *range(FEATURES),
-            *(FEATURES + _NAMES.index(k) for k in model._core.design.index),
-        ]
-        model._core.bind()
-        is_direct = columns == list(range(ROW_SIZE)) and not model._core.fallible
-        self._columns[number] = None if is_direct else np.array(columns)
-        self.models[number] = model
-
-    def _blank(self, kind: int) -> tuple[GAMLSSRegressor, bool]:
-        family = self._family or getattr(distributions, _DEFAULTS[kind])()
-        features = {"mu": _NAMES[: at.N_LOCATION], "sigma": _NAMES[at.N_LOCATION : -1]}
-        for name, link in zip(family._names[1:], family._links[1:], strict=True):
-            if kind != at.STANDARDISED and type(link) is links.Logit and family._support.holds(0.0):
-                features[name] = [_NAMES[k] for k in _OF_ZEROS]
-        # Only in standardised units, or in a family of our choice, is it known what to expect.
-        has_prior = kind == at.STANDARDISED or self._family is None
-        ridge = Ridge(RIDGE if kind == at.STANDARDISED else SPARSE_RIDGE)
-        model = GAMLSSRegressor(
-            family,
-            features={name: features[name] for name in family._names if name in features},
-            offset={"mu": _NAMES[-1]},
-            solver=ridge if has_prior else Lasso(),
-            forget=FORGET,
-            irls=_IRLS if has_prior else _IRLS.clone({"warmup": 500, "max_inner": None}),
-        )
-        return model, has_prior
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that undoes all learning from now on."""
+        cores = {number: Packer(core).packed() for number, core in self._cores.items()}
+        return lambda: setattr(self, "_cores", cores)
 
     def dump(self) -> dict[int, Any]:
-        return {number: self.models[number]._learned() for number in sorted(self._learned)}
+        return {number: self._cores[number].dump() for number in sorted(self._cores)}
 
     def fill(self, dumped: dict[int, Any]) -> None:
-        self.models, self._learned = {}, set(dumped)
+        self._cores = {}
         for number, learned in dumped.items():
-            model = self._blank(number // (len(self._edges) - 1))[0]
-            model._restore(learned)
-            self._adopt(number, model)
+            start = self._start(number).model._core
+            self._cores[number] = core = Core.restored(start.blueprint, learned)
+            if core.design.index != start.design.index:
+                raise ValueError("The saved state is damaged: a shared model has other features.")
+            core.bind()
+
+
+class _Start(NamedTuple):
+    """A model that has learned only its prior, and never learns more."""
+
+    model: GAMLSSRegressor
+    # Those of a row that it takes, or None if compiled code can read the rows in place.
+    columns: np.ndarray | None
+
+
+def _start_of(given: Family | None, kind: int, prior_weight: float) -> _Start:
+    family = given or getattr(distributions, _DEFAULTS[kind])()
+    features = {"mu": _NAMES[: at.N_LOCATION], "sigma": _NAMES[at.N_LOCATION : -1]}
+    for name, link in zip(family._names[1:], family._links[1:], strict=True):
+        if kind != at.STANDARDISED and type(link) is links.Logit and family._support.holds(0.0):
+            features[name] = [_NAMES[k] for k in _OF_ZEROS]
+    # Only in standardised units, or in a family of our choice, is it known what to expect.
+    has_prior = kind == at.STANDARDISED or given is None
+    ridge = Ridge(RIDGE if kind == at.STANDARDISED else SPARSE_RIDGE)
+    model = GAMLSSRegressor(
+        family,
+        features={name: features[name] for name in family._names if name in features},
+        offset={"mu": _NAMES[-1]},
+        solver=ridge if has_prior else Lasso(),
+        forget=FORGET,
+        irls=_IRLS if has_prior else _IRLS.clone({"warmup": 500, "max_inner": None}),
+    )
+    if has_prior:
+        _learn_prior(model, kind, prior_weight)
+    core = model._core
+    core.bind()
+    columns = [*range(FEATURES), *(FEATURES + _NAMES.index(k) for k in core.design.index)]
+    is_direct = columns == list(range(ROW_SIZE)) and not core.fallible
+    return _Start(model, None if is_direct else np.array(columns))
+
+
+# A start takes longer to make than a short series takes to learn.
+_default_start = functools.lru_cache(maxsize=64)(_start_of)
 
 
 def _learn_prior(model: GAMLSSRegressor, kind: int, weight: float) -> None:

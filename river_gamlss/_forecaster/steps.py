@@ -28,11 +28,18 @@ class _Rows:
 class _Paths(Joint):
     """Draws are rounded last, which spares each of them an exact quantile."""
 
+    _margins: Rescaled
+
+    @functools.cached_property
+    def _unscaled(self) -> Joint:
+        return Joint(self.targets, self._margins._part, self._copula)
+
+    @functools.cached_property
+    def _quantiles(self) -> np.ndarray:
+        return self._margins.of_part(self._unscaled._quantiles)
+
     def _values(self, latent: np.ndarray) -> np.ndarray:
-        margins = self._margins
-        if not isinstance(margins, Rescaled):
-            return super()._values(latent)
-        return margins.of_part(Joint(self.targets, margins._part, self._copula)._values(latent))
+        return self._margins.of_part(self._unscaled._values(latent))
 
 
 class Steps(list[Forecast]):
@@ -48,7 +55,8 @@ class Steps(list[Forecast]):
     @functools.cached_property
     def dist(self) -> Joint:
         _, margins, moments = self._parts
-        return _Paths(range(1, len(moments) + 1), margins, dependence.copula_of(moments))
+        joint = _Paths if isinstance(margins, Rescaled) else Joint
+        return joint(range(1, len(moments) + 1), margins, dependence.copula_of(moments))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._parts

@@ -65,6 +65,23 @@ def test_a_season_that_grows_with_the_level():
     assert np.abs(steps / truth[96:] - 1).max() < 0.05
 
 
+def test_steady_growth_is_no_straight_line():
+    truth = 100 * 1.1 ** np.arange(26.0)
+    forecaster = learned(truth[:20] * np.exp(0.02 * noise(20, 20)), 6)
+    assert forecaster.forecast(series=0)[5] > truth[19] + 6 * (truth[19] - truth[18])
+
+
+def test_a_stuck_series_comes_to_life():
+    forecaster = learned([np.append(0.3 + 1e-15 * noise(80), 0.3 + noise(8))], 1)
+    assert 0.3 < forecaster.forecast(series=0)[0].dist.std < 3
+
+
+def test_forecasters_share_nothing_that_they_learn():
+    before = quantiles(learned(noise(1, 5), 3).forecast(series=0))
+    learned(noise(5, 200).cumsum(axis=1), 3)
+    np.testing.assert_array_equal(quantiles(learned(noise(1, 5), 3).forecast(series=0)), before)
+
+
 def test_units_do_not_matter():
     y = 50.5 + noise(3, 80).cumsum(axis=1)
     units = np.array([2.0**-30, 1.0, 2.0**20])
@@ -122,7 +139,12 @@ def test_a_short_series_borrows_the_growth_of_the_errors():
 
 def test_a_series_without_values_is_like_the_others():
     levels = 500 + 100 * noise(30, 1)
-    low, high = learned(levels + noise(30, 20), 2).forecast(series="new")[0].dist.interval(0.8)
+    forecaster = learned(levels + noise(30, 20), 2)
+    with pytest.warns(rg.HealthWarning, match="Nothing has been learned of the series 'new'"):
+        unannounced = forecaster.forecast(series="new")
+    forecaster.learn_one(None, series="new")
+    assert forecaster.forecast(series="new") == unannounced
+    low, high = unannounced[0].dist.interval(0.8)
     assert np.mean((low < levels) & (levels < high)) > 0.65 and high - low < 1000
 
 
@@ -242,6 +264,7 @@ def test_a_forecast_is_not_changed_by_learning_and_pickles():
     forecaster.learn_many(long(9 * noise(1, 60).cumsum(axis=1)), by="id")
     for each in (steps, pickle.loads(pickle.dumps(steps))):
         np.testing.assert_array_equal(each.dist.sample(4, seed=0), expected)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(steps.dist)).sample(4, 0), expected)
     assert pickle.loads(pickle.dumps(steps[1])).dist.median == twin[1].dist.median
 
 
@@ -268,6 +291,7 @@ def test_in_river():
         (lambda f: f.learn_one(1, series=[1]), TypeError, "cannot name a series"),
         (lambda f: f.learn_many(long([[1, np.inf]]), by="id"), ValueError, r"row 1 \(series 0"),
         (lambda f: f.learn_many(long([[1]]), "sales"), ValueError, "target 'sales'"),
+        (lambda f: f.learn_many(long([[1]]).set_index("y")), ValueError, "reset_index"),
         (lambda f: f.forecast_many(future=long([[1] * 3])), ValueError, "lacks the covariate"),
         (lambda f: f.forecast_many(future=long([[1]], x=[1])), ValueError, "1 rows for series 0"),
         (lambda f: rg.Forecaster(3, 52.18), ValueError, "season must be an integer"),

@@ -140,7 +140,7 @@ def _adjusted(s: Series, time: int) -> float:
 
 @kernel
 def _phase_averages(s: Series, time: int) -> tuple[float, float]:
-    """The discounted mean and the median of the adjusted values at a time and whole cycles before."""
+    """The discounted mean and the median of the adjusted values at a time and cycles before it."""
     ordered, first = on_stack(CYCLES), max(int(s.stats[AGE]) - s.width, 0)
     count, total, weight, discount = min((time - first) // s.short + 1, CYCLES), 0.0, 0.0, 1.0
     for cycle in range(count):
@@ -179,7 +179,11 @@ def consult(s: Series, step: int) -> None:
     mean, is_share = s.stats[MEAN], not s.stats[WAS_NEGATIVE]
     if s.short == 1 or age < s.short:
         # Without a season, the lags' places go to levels and trends.
-        experts[LAG], experts[PHASE_MEAN], experts[PHASE_MEDIAN] = levels[LAST], mean, levels[MEDIUM]
+        experts[LAG], experts[PHASE_MEAN], experts[PHASE_MEDIAN] = (
+            levels[LAST],
+            mean,
+            levels[MEDIUM],
+        )
         growth = min(levels[LAST] / mean, MOST_GROWTH) if is_share and mean > 0.0 else 1.0
         experts[LONG_RUN] = levels[LAST] + growth * drift
         experts[LAG_CORRECTED] = 1.5 * levels[LAST] - 0.5 * levels[QUICK]
