@@ -14,6 +14,9 @@ nav:
   - Self-tuning forecasts: ensembles.md
   - Many series: many-series.md
   - Several targets: several-targets.md
+  - Which effects matter: effects.md
+  - Order under stock-outs: stock-outs.md
+  - Flag anomalies: anomalies.md
   - Backtests: backtests.md
   - Plots: plots.md
   - Running in production: production.md
@@ -24,6 +27,8 @@ nav:
   - Speed: speed.md
   - Backtest speed: benchmarks/backtests.md
   - Several targets, measured: benchmarks/several-targets.md
+  - Standard errors and censoring, measured: benchmarks/inference.md
+  - Anomalies, measured: benchmarks/anomalies.md
   - Architecture: architecture.md
   - API: api.md
 plugins:

@@ -102,10 +102,13 @@ def false_alarms(n=100_000):
         x = rng.normal(size=n)
         y = family(mu=np.exp(3 + x / 2) if "Neg" in repr(family) else 3 * x,
                    sigma=np.exp(0.3 * x - 1), **shape).sample(1, rng)[:, 0]  # fmt: skip
-        detector = Surprise(rg.GAMLSSRegressor(family), decline=4)
-        scores = run(detector, [{"x": value} for value in x.tolist()], y)
-        rows.append([type(family).__name__, *(f"{np.mean(scores >= s):.3%}" for s in (1, 2, 3))])
-    return report.table(["Family", "Score 1 (10%)", "Score 2 (1%)", "Score 3 (0.1%)"], rows)
+        for decline in (None, 4):
+            detector = Surprise(rg.GAMLSSRegressor(family), decline=decline)
+            scores = run(detector, [{"x": value} for value in x.tolist()], y)
+            shares = [f"{np.mean(scores >= s):.3%}" for s in (1, 2, 3)]
+            rows.append([type(family).__name__, decline, *shares])
+    header = ["Family", "`decline`", "Score 1 (10%)", "Score 2 (1%)", "Score 3 (0.1%)"]
+    return report.table(header, rows)
 
 
 if __name__ == "__main__":

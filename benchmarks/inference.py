@@ -49,7 +49,7 @@ def against_statsmodels():
             model.learn_many(X, y, joint=True)
             errors = [line["error"] for line in model.summary().coefficients[:3]]
             gaps.append(np.abs(errors / sm.GLM(y, sm.add_constant(X), rival).fit().bse - 1).max())
-        rows.append([type(family).__name__, *(f"{gap:.3%}" for gap in gaps)])
+        rows.append([type(family).__name__, *(f"{gap:.1g}" for gap in gaps)])
     return report.table(["Family", "100 rows", "5,000 rows"], rows)
 
 
@@ -110,15 +110,16 @@ def against_lifelines():
 
 
 def stock_outs(days=1500, runs=20):
-    """The worst run's error in the mean demand, over the last third of the days."""
+    """The error in the mean demand that the final model gives for all days."""
     rows, family = [], D.NegativeBinomial()
     for stocking in ("fixed", "the median demand"):
-        errors = {"marked": [], "unmarked": []}
+        errors, sold_out = {"marked": [], "unmarked": []}, []
         for seed in range(runs):
             X, demand = simulate(family, days, np.random.default_rng(seed))
             mean = np.exp(2 + 0.5 * X.a - 0.3 * X.b)
             median = family(mu=mean, sigma=np.exp(0.4 * X.a - 1)).median
             stock = np.median(demand) if stocking == "fixed" else median
+            sold_out.append(np.mean(demand >= stock))
             for name, marks in zip(
                 errors, (np.where(demand >= stock, "right", None), None), strict=True
             ):
@@ -130,7 +131,7 @@ def stock_outs(days=1500, runs=20):
             for found in errors.values()
             for f in (np.mean, lambda e: max(e, key=abs))
         ]
-        rows.append([stocking, f"{np.mean(demand >= stock):.0%}", *cells])
+        rows.append([stocking, f"{np.mean(sold_out):.0%}", *cells])
     return report.table(
         ["Stock", "Sold out", "Marked: mean", "worst", "Unmarked: mean", "worst"], rows
     )
