@@ -5,6 +5,7 @@
 It needs lifelines, and rewrites the tables of docs/benchmarks/inference.md.
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -111,30 +112,26 @@ def against_lifelines():
 
 def stock_outs(days=1500, runs=20):
     """The error in the mean demand that the final model gives for all days."""
+    ways = {
+        "marked, row by row": (True, {}, False),
+        "marked, all at once with `RLS()`": (True, {"solver": rg.solvers.RLS()}, True),
+        "unmarked, row by row": (False, {}, False),
+    }
     rows, family = [], D.NegativeBinomial()
-    for stocking in ("fixed", "the median demand"):
-        errors, sold_out = {"marked": [], "unmarked": []}, []
+    for stocking, way in itertools.product(("fixed", "the day's median demand"), ways):
+        (is_marked, options, joint), errors, sold_out = ways[way], [], []
         for seed in range(runs):
             X, demand = simulate(family, days, np.random.default_rng(seed))
-            mean = np.exp(2 + 0.5 * X.a - 0.3 * X.b)
-            median = family(mu=mean, sigma=np.exp(0.4 * X.a - 1)).median
-            stock = np.median(demand) if stocking == "fixed" else median
+            truth = family(mu=np.exp(2 + 0.5 * X.a - 0.3 * X.b), sigma=np.exp(0.4 * X.a - 1))
+            stock = np.median(demand) if stocking == "fixed" else truth.median
+            marks = np.where(is_marked & (demand >= stock), "right", None)
+            model = rg.GAMLSSRegressor(family, **options)
+            model.learn_many(X, np.minimum(demand, stock), joint=joint, censored=marks)
+            errors.append(model.predict_many(X).mean() / truth.mean.mean() - 1)
             sold_out.append(np.mean(demand >= stock))
-            for name, marks in zip(
-                errors, (np.where(demand >= stock, "right", None), None), strict=True
-            ):
-                model = rg.GAMLSSRegressor(family)
-                model.learn_many(X, np.minimum(demand, stock), censored=marks)
-                errors[name].append(model.predict_many(X).mean() / mean.mean() - 1)
-        cells = [
-            f"{f(found):+.1%}"
-            for found in errors.values()
-            for f in (np.mean, lambda e: max(e, key=abs))
-        ]
-        rows.append([stocking, f"{np.mean(sold_out):.0%}", *cells])
-    return report.table(
-        ["Stock", "Sold out", "Marked: mean", "worst", "Unmarked: mean", "worst"], rows
-    )
+        cells = f"{np.mean(errors):+.1%}", f"{np.std(errors):.1%}", f"{max(errors, key=abs):+.1%}"
+        rows.append([stocking, f"{np.mean(sold_out):.0%}", way, *cells])
+    return report.table(["Stock", "Sold out", "Learned", "Mean", "Deviation", "Worst"], rows)
 
 
 if __name__ == "__main__":

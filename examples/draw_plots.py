@@ -64,8 +64,13 @@ def main(folder=pathlib.Path(__file__).parent.parent / "docs" / "images"):
         save(plot.__name__.replace("_", "-"), (9, 3.4), *panels)
     save(
         "effect",
-        (6, 3.2),
-        lambda ax: rg.plots.effect(result.model, "traffic", frame.traffic, ax=ax),
+        (7.2, 3.2),
+        *(
+            lambda ax, name=name: rg.plots.effect(
+                result.model, "traffic", frame.traffic, parameter=name, ax=ax
+            )
+            for name in ("mu", "sigma")
+        ),
     )
 
     model, history = rg.GAMLSSRegressor(rg.distributions.StudentT(), forget=0.002), {}

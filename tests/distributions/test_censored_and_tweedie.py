@@ -33,7 +33,7 @@ def test_tweedie_has_the_coefficients_of_statsmodels():
     y = D.Tweedie()(mu=np.exp(5 + 0.5 * X.a - 0.3 * X.b), sigma=60, nu=1.6).sample(1, 1)[:, 0]
     model = rg.GAMLSSRegressor(D.Tweedie(), features={"sigma": []}, solver=rg.solvers.RLS())
     model.learn_many(X, y, joint=True)
-    power = model.predict_dist_one({}).params["nu"]
+    power = model.predict_dist_one({"a": 0, "b": 0}).params["nu"]
     fit = sm.GLM(y, sm.add_constant(X), sm.families.Tweedie(var_power=power)).fit()
     assert power == pytest.approx(1.6, abs=0.03)
     found = [model.intercepts["mu"], *model.coefficients["mu"].values()]
