@@ -40,12 +40,12 @@ class Summary:
 
     @property
     def _caption(self) -> str:
-        hidden = len(self.coefficients or ()) - len(self._shown)
+        hidden = len(self.coefficients or ()) - len(self._terms_shown)
         more = f" ({hidden:,} more are in `coefficients`)" if hidden else ""
         return f"Coefficients on the links' scales, with {100 * self.level:g}% intervals{more}"
 
     @property
-    def _shown(self) -> list[dict[str, Any]]:
+    def _terms_shown(self) -> list[dict[str, Any]]:
         rows = (
             r for r in self.coefficients or () if (r["parameter"], r["term"]) not in self.hidden
         )
@@ -55,11 +55,11 @@ class Summary:
     def __repr__(self) -> str:
         parts = [self.title, _as_text(self.rows), *self.notes]
         if self.coefficients:
-            parts += ["", self._caption, _as_text(self._shown)]
+            parts += ["", self._caption, _as_text(self._terms_shown)]
         return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        terms = _as_html(self._caption, self._shown) if self.coefficients else ""
+        terms = _as_html(self._caption, self._terms_shown) if self.coefficients else ""
         return _as_html(self.title, self.rows) + _tagged("p", self.notes) + terms
 
 

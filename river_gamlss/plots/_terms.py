@@ -134,7 +134,8 @@ def effect(
                 raise
     if not curves:
         raise ValueError(f"{feature!r} is not among the features of any parameter.")
-    bands = {name: level and model.effect_interval(name, feature, values, level) for name in curves}
+    banded = curves if level else ()
+    bands = {name: model.effect_interval(name, feature, values, level) for name in banded}
     panels = panels_or_new(ax, len(curves))
     for panel in dict.fromkeys(panels):
         panel.axhline(0, **GUIDE)
@@ -152,9 +153,9 @@ def effect(
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
         link = type(model.distribution._links[k]).__name__
-        if bands[name] and levels:
+        if name in bands and levels:
             panel.vlines(positions, *bands[name], color=f"C{k}", alpha=0.5)
-        elif bands[name]:
+        elif name in bands:
             panel.fill_between(positions, *bands[name], color=f"C{k}", alpha=0.2, linewidth=0)
         panel.plot(
             positions, curve, "o" if levels else "-", color=f"C{k}", label=f"{name} ({link} link)"
