@@ -223,9 +223,11 @@ class Core:
             struct.Struct(f"2d8x{count}d").pack_into, self.row.data, 0
         )
         self.pack_features = struct.Struct(f"{count}d").pack
-        self.read: Callable[[Any], Sequence[Any]]
         names = list(design.index)
-        self.read = operator.itemgetter(*names) if count > 1 else lambda x: [x[n] for n in names]
+        self.read_numbers: Callable[[Any], Sequence[Any]] = (
+            operator.itemgetter(*names) if count > 1 else lambda x: [x[n] for n in names]
+        )
+        self.read = self.read_numbers
         # A dict that has all the features and no more keys than this has nothing new. -1 closes
         # the short way until the long one has opened it.
         self.keys_to_learn = self.keys_to_predict = -1.0

@@ -158,7 +158,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             self._core.reserve_levels(name, len(self._levels[name]))
 
     def _choose_reader(self) -> None:
-        self._core.read = self._encoder.reader(self._core.design) or self._core.read
+        self._core.read = self._encoder.reader(self._core.design) or self._core.read_numbers
 
     def _has_room_for(self, x: Mapping[Any, Any]) -> bool:
         """Whether learning this row is sure to stay within `max_features`."""
