@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import struct
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from .._features import calendar
 from .._features.inputs import in_fixed_order
 from .._features.schema import Schema
-from .._features.values import CATEGORY, TIME, TIME_OF_DAY
+from .._features.values import CATEGORY, NUMBER, TIME, TIME_OF_DAY
 from .window import FIRST
 
 __all__ = ["Encoder"]
@@ -21,6 +22,8 @@ MOST_LINES = 256
 # A category's first levels have a line each. All levels share one more, for their mean target.
 _OWN_LINES = 12
 _LEVEL_MEMORY = 200.0
+
+_is_plain = frozenset({float, int, bool, np.float64}).issuperset
 
 Key = tuple[Hashable, Any]
 
@@ -35,9 +38,26 @@ class Encoder:
         self.means: dict[Hashable, dict[int, tuple[float, float]]] = {}
         # The short way for the features that are plain numbers.
         self._plain: dict[Hashable, int] = {}
+        self._layout: struct.Struct | None = None
 
     def __len__(self) -> int:
         return FIRST + len(self.lines)
+
+    def numbers(self, x: Any) -> tuple[float, ...] | None:
+        """The values of a row of just the known numbers, all finite, which needs no schema."""
+        if type(x) is not dict or len(x) != len(self._plain) or self._layout is None:
+            return None
+        try:
+            values = tuple(map(x.__getitem__, self._plain))
+            return values if _is_plain(map(type, values)) and math.isfinite(sum(values)) else None
+        except (KeyError, OverflowError):
+            return None
+
+    def row_of_numbers(self, values: tuple[float, ...]) -> np.ndarray:
+        assert self._layout is not None
+        row = np.empty(FIRST + len(self.lines))
+        self._layout.pack_into(row.data, 0, *values)
+        return row
 
     def row(self, values: Mapping[Hashable, float]) -> tuple[np.ndarray, list[Key]]:
         """From what the schema read. Also returns the lines that it would need and has not."""
@@ -78,6 +98,9 @@ class Encoder:
                 if part == "value":
                     self._plain[name] = len(self)
                 self.lines[name, part] = len(self)
+        layout = "".join("d" if part == "value" else "8x" for _, part in self.lines)
+        are_numbers = all(self.schema.kinds.get(name) == NUMBER for name in self._plain)
+        self._layout = struct.Struct(f"{8 * FIRST}x{layout}") if are_numbers else None
 
     def add(self, missing: list[Key]) -> None:
         """In an order that does not depend on the dict's."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
 import operator
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from .window import CENTRE, ERROR, TARGET, TIME, WEIGHT, Scaling, Window, fittin
 __all__ = ["Estimate", "Learner", "Reading", "is_same_row"]
 
 # The units are renewed when the rows have grown by an eighth, and at least this often.
-_RESCALE_EVERY = 256
+_RESCALE_EVERY = 512
 
 
 class Estimate(float):
@@ -56,6 +57,8 @@ class Learner(Component, base.Regressor):
 
     # Whether it learns what a linear regression leaves, rather than the target itself.
     _detrends: ClassVar[bool] = False
+    # No user holds a learner's arguments, and guarding them would slow every row.
+    __setattr__ = object.__setattr__
 
     def __init__(
         self, *, log: bool = False, categorical: Sequence[Hashable] | None = None, seed: int = 0
@@ -77,7 +80,7 @@ class Learner(Component, base.Regressor):
         self._rescale_at = 1
         self._arrays: dict[str, np.ndarray] = {}
         # Only saves work: the latest row forecast, if it brought nothing new.
-        self._latest: tuple[dict[Any, Any], dict[Hashable, float], Reading] | None = None
+        self._latest: tuple[Any, dict[Hashable, float], Reading] | None = None
         self._widen(len(self._encoder))
 
     @abc.abstractmethod
@@ -106,12 +109,16 @@ class Learner(Component, base.Regressor):
     def predict_one(self, x: Mapping[Any, Any]) -> Estimate:
         """The point forecast."""
         with self._lock:
-            values, news = self._encoder.schema.read(x)
-            self._latest = None
-            row, missing = self._encoder.row(values)
-            reading = self._forecast(row)
-            if not (missing or news.kinds or news.levels or news.declared or news.waiting):
-                self._latest = dict(x), values, reading
+            encoder = self._encoder
+            if (numbers := encoder.numbers(x)) is not None:
+                reading = self._forecast(encoder.row_of_numbers(numbers))
+                self._latest = numbers, {}, reading
+            else:
+                values, news = encoder.schema.read(x)
+                row, missing = encoder.row(values)
+                reading = self._forecast(row)
+                is_new = missing or news.kinds or news.levels or news.declared or news.waiting
+                self._latest = None if is_new else (dict(x), values, reading)
             estimate = Estimate(self._scaling.inverse(reading.value))
         estimate.spread = reading.spread
         return estimate
@@ -123,32 +130,39 @@ class Learner(Component, base.Regressor):
         if not math.isfinite(target) or (self.log and target < 0.0):
             needed = "finite and not negative" if self.log else "finite"
             raise ValueError(f"Cannot learn the target {y}: it must be {needed}.")
-        with self._lock:
-            encoder, latest = self._encoder, self._latest
-            if latest is not None and is_same_row(latest[0], x):
-                _, values, reading = latest
-                if weight:
-                    self._learn(values, reading, target, weight)
-                return
-            values, news = encoder.schema.read(x)
-            if weight:
-                encoder.schema.adopt(news)
-                row, missing = encoder.row(values)
-                if missing:
-                    encoder.add(missing)
-                    self._window.widen(len(encoder))
-                    self._widen(len(encoder))
-                    row, _ = encoder.row(values)
-                self._learn(values, self._forecast(row), target, weight)
+        if weight:
+            self._learn(x, target, weight)
+        else:
+            self._encoder.schema.read(x)
 
-    def _learn(self, values: dict[Hashable, float], reading: Reading, y: float, w: float) -> None:
-        self._latest, row = None, reading.row
-        row[TARGET], row[WEIGHT], row[ERROR] = y, w, abs(self._scaling.link(y) - reading.value)
-        self._train(reading, self._window.append(row))
-        if self._encoder.schema.levels:
-            scaling = self._window.scaling
-            centre = scaling.table.item(CENTRE, TARGET)
-            self._encoder.learn(values, centre + scaling.unit * scaling.left(y, centre), centre)
+    def _read_to_learn(self, x: Mapping[Any, Any]) -> tuple[dict[Hashable, float], Reading]:
+        encoder = self._encoder
+        if self._latest is not None:
+            seen, values, reading = self._latest
+            if seen == encoder.numbers(x) if type(seen) is tuple else is_same_row(seen, x):
+                return values, reading
+        values, news = encoder.schema.read(x)
+        encoder.schema.adopt(news)
+        row, missing = encoder.row(values)
+        if missing:
+            encoder.add(missing)
+            self._window.widen(len(encoder))
+            self._widen(len(encoder))
+            row, _ = encoder.row(values)
+        return values, self._forecast(row)
+
+    def _learn(self, x: Mapping[Any, Any], y: float, w: float, issued: float | None = None) -> None:
+        """The spread to learn is that around the `issued` forecast, by default its own."""
+        with self._lock:
+            values, reading = self._read_to_learn(x)
+            self._latest, row, link = None, reading.row, self._scaling.link
+            error = link(y) - (reading.value if issued is None else link(issued))
+            row[TARGET], row[WEIGHT], row[ERROR] = y, w, abs(error)
+            self._train(reading, self._window.append(row))
+            if self._encoder.schema.levels:
+                scaling = self._window.scaling
+                centre = scaling.table.item(CENTRE, TARGET)
+                self._encoder.learn(values, centre + scaling.unit * scaling.left(y, centre), centre)
 
     def _rescale_if_due(self) -> None:
         count = self._window.count
@@ -164,6 +178,9 @@ class Learner(Component, base.Regressor):
             "rescale_at": self._rescale_at,
             "arrays": {name: array.copy() for name, array in self._arrays.items()},
         }
+
+    def _undo(self) -> Callable[[], None]:
+        return functools.partial(self._restore, self._learned())
 
     def _restore(self, learned: Any) -> None:
         self._start()

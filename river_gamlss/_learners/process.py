@@ -28,6 +28,8 @@ PROCESS_DEGREES = 30.0
 # Those of the errors' likelihood, so that an outlier does not set the parameters.
 ERROR_DEGREES = 6.0
 RATE = 0.03
+# With this many rows the parameters have settled, and new rows alone keep them up to date.
+REPLAYED_UNTIL = 1024
 # A line that is shrunk by more than this cannot change who the neighbours are.
 NEGLIGIBLE = 0.01
 
@@ -46,7 +48,7 @@ class NeighbourProcess(Learner):
 
     The covariance is the sum of a smooth and a rough kernel, with a length for each feature and
     one for time. These follow the gradient of the likelihood of each new row given its neighbours,
-    and of one earlier row.
+    and at first of one earlier row.
 
     References
     ----------
@@ -256,7 +258,7 @@ def _run(
     gradient, row, step, skip = ahead(scratch, len(room) - width), floats_in(scaled), 1, 0
     for j in range(width):
         gradient[j] = 2.0 * (parameters[j] - prior[j]) / max(held, 1)
-    for turn in range(1 + learns):
+    for turn in range(1 + (learns and held < REPLAYED_UNTIL)):
         is_held = learns and (turn > 0 or gap > 0)
         if is_held:
             skip = draw(random, held) if turn else (count - 1) % held

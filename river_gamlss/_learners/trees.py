@@ -15,22 +15,25 @@ from .._native.lanes import LANES, fused, greatest, if_above, load, splat, store
 from .._native.pointers import ahead, floats_in
 from .arithmetic import aligned, draw
 from .learner import Learner, Reading
-from .window import MOST_ROWS, TARGET, TIME, WEIGHT, Scaling, scaling_of
+from .window import CENTRE, ERROR, MOST_ROWS, TARGET, TIME, WEIGHT, Scaling, scaling_of
 
 __all__ = ["BoostedTrees"]
 
-TREES, DEPTH = 256, 5
+# The first trees are for the target, and the others for the logarithm of the error's size.
+MEAN_TREES, TREES, DEPTH = 256, 288, 5
 LEAVES = 1 << DEPTH
 # A tree is a row of floats: for each level a line, then for each a threshold, then the leaves.
 THRESHOLDS, VALUES, TREE_SIZE = DEPTH, 2 * DEPTH, 2 * DEPTH + LEAVES
-RATE, PENALTY = 0.12, 2.0
+RATE, PENALTY, SPREAD_PENALTY = 0.12, 2.0, 16.0
+# This share of their mean is added to the errors, since an error of 0 has no logarithm.
+ERROR_FLOOR = 0.3
 # A residual counts up to this many of their mean size.
 HUBER = 4.0
 # A level tries this many lines, with a vector of random thresholds each, on a sample of the rows.
 CANDIDATES, MOST_SAMPLE = 4, 1024
 CELLS = 2 * LANES * CANDIDATES
 # The work for one row, in visits to a row of the window.
-WORK = 8000
+WORK = 5000
 # The trees in use take up this share of a new row's error at once.
 NUDGE = 0.2
 GROWN, CREDIT = range(2)
@@ -39,7 +42,8 @@ GROWN, CREDIT = range(2)
 class BoostedTrees(Learner):
     """Gradient boosting with one split for each level of a tree, for steps and sharp interactions.
 
-    A forecast uses as many of the trees as have lately done best on new rows.
+    A forecast uses as many of the trees as have lately done best on new rows. A second, small
+    forest learns the size of the errors in the same way.
     """
 
     def _start(self) -> None:
@@ -62,26 +66,27 @@ class BoostedTrees(Learner):
         return self._in_use or self._window.scaling
 
     def _evaluate(self, scaled: np.ndarray) -> tuple[float, float]:
-        arrays = self._arrays
-        return _compiled_use()(
-            arrays["in use"], arrays["losses"], scaled, math.nan, 0.0, 0.0
-        ), math.nan
+        arrays, usual = self._arrays, self._scaling.table.item(CENTRE, ERROR)
+        mean, size = _compiled_use()(
+            arrays["in use"], arrays["losses"], scaled, math.nan, math.nan, 0.0, 0.0
+        )
+        return mean, usual * math.exp(size)
 
     def _train(self, reading: Reading, appended: np.ndarray) -> None:
         arrays, window, scaling = self._arrays, self._window, self._scaling
         place, progress = (window.count - 1) % MOST_ROWS, arrays["progress"]
         target = scaling.left(reading.row.item(TARGET), reading.linear)
         keep = 1.0 - 1.0 / min(len(window) / 3.0 + 1.0, 1000.0)
+        size = _log_size(appended.item(ERROR), window.scaling)
         _compiled_use()(
-            arrays["in use"],
-            arrays["losses"],
-            reading.scaled,
-            target,
-            keep,
+            arrays["in use"], arrays["losses"], reading.scaled, target, size, keep,
             NUDGE / (1 + self._gap),
-        )
+        )  # fmt: skip
+        window.scaled[ERROR, place] = size
         if not progress[GROWN]:
             window.rescale()
+            errors = window.scaled[ERROR, : len(window)]
+            errors[:] = np.log(errors / (errors.mean() or 1.0) + ERROR_FLOOR)
         _compiled_grow()(
             arrays["growing"], progress, window.scaled, appended, self._scratch,
             np.empty((2, len(window)), dtype=np.uint32), self._random, place,
@@ -106,6 +111,10 @@ class BoostedTrees(Learner):
             raise ValueError("The saved state is damaged: its trees do not fit its features.")
 
 
+def _log_size(error: float, scaling: Scaling) -> float:
+    return math.log(min(error / (scaling.table.item(CENTRE, ERROR) or 1.0), 30.0) + ERROR_FLOOR)
+
+
 @kernel
 def _leaf(tree: Any, row: Any) -> int:
     leaf = 0
@@ -114,35 +123,40 @@ def _leaf(tree: Any, row: Any) -> int:
     return VALUES + leaf
 
 
-def _use(
-    forest: np.ndarray,
-    record: np.ndarray,
-    scaled: np.ndarray,
-    target: float,
-    keep: float,
-    nudge: float,
+@kernel
+def _use_forest(
+    trees: Any, losses: Any, count: int, row: Any, target: float, keep: float, nudge: float
 ) -> float:
     """Forecast a row. Given its target, also score each number of trees, and nudge the leaves."""
-    trees, losses, row = floats_in(forest), floats_in(record), floats_in(scaled)
     best, value, forecast, learns = 0, 0.0, 0.0, target == target
-    for t in range(TREES):
+    for t in range(count):
         best = t if losses[t] <= losses[best] else best
-    for t in range(TREES if learns else best + 1):
+    for t in range(count if learns else best + 1):
         tree = ahead(trees, t * TREE_SIZE)
         value += tree[_leaf(tree, row)]
         forecast = value if t == best else forecast
         if learns:
             losses[t] = keep * losses[t] + abs(target - value)
-    for t in range(TREES if learns else 0):
+    for t in range(count if learns and nudge else 0):
         tree = ahead(trees, t * TREE_SIZE)
-        tree[_leaf(tree, row)] += nudge / TREES * min(max(target - forecast, -HUBER), HUBER)
+        tree[_leaf(tree, row)] += nudge / count * min(max(target - forecast, -HUBER), HUBER)
     return forecast
 
 
+def _use(
+    forest: np.ndarray, record: np.ndarray, scaled: np.ndarray, target: float, size: float,
+    keep: float, nudge: float,
+) -> tuple[float, float]:  # fmt: skip
+    trees, losses, row = floats_in(forest), floats_in(record), floats_in(scaled)
+    mean = _use_forest(trees, losses, MEAN_TREES, row, target, keep, nudge)
+    trees, losses = ahead(trees, MEAN_TREES * TREE_SIZE), ahead(losses, MEAN_TREES)
+    return mean, _use_forest(trees, losses, TREES - MEAN_TREES, row, size, keep, 0.0)
+
+
 @kernel
-def _best_split(tree: Any, level: int, sums: Any, totals: Any, trials: Any) -> None:
+def _best_split(tree: Any, level: int, sums: Any, totals: Any, trials: Any, ridge: float) -> None:
     """`sums` has, by node and candidate, the residuals and the weights above each threshold."""
-    best, penalty = -1.0, splat(PENALTY)
+    best, penalty = -1.0, splat(ridge)
     for c in range(CANDIDATES):
         gains = splat(0.0)
         for node in range(1 << level):
@@ -163,7 +177,9 @@ def _grow_tree(
     trees: Any, t: int, rows: Any, stride: int, lines: int, held: int, sums: Any, nodes: Any,
     sample: Any, random: Any, place: int, latest: int,
 ) -> None:  # fmt: skip
-    """Fit tree `t` to the window's targets, and take it off them."""
+    """Fit tree `t` to the window's targets or errors, and take it off them."""
+    first, ridge = (0, PENALTY) if t < MEAN_TREES else (MEAN_TREES, SPREAD_PENALTY)
+    left = ahead(rows, (TARGET if t < MEAN_TREES else ERROR) * stride)
     tree, size, limit = ahead(trees, t * TREE_SIZE), min(held, MOST_SAMPLE), 0.0
     trials, weights = ahead(sums, CELLS * LEAVES // 2), ahead(rows, WEIGHT * stride)
     totals, pairs = ahead(trials, CELLS), ahead(trials, CELLS + 2 * LEAVES)
@@ -171,18 +187,19 @@ def _grow_tree(
         nodes[i] = 0
     for k in range(size):
         sample[k] = (k * held + draw(random, held)) // size if size < held else k
-        limit += HUBER * abs(rows[sample[k]]) / size
+        limit += HUBER * abs(left[sample[k]]) / size
     for k in range(size):
         weight = weights[sample[k]]
-        pairs[2 * k], pairs[2 * k + 1] = weight * min(max(rows[sample[k]], -limit), limit), weight
+        pairs[2 * k], pairs[2 * k + 1] = weight * min(max(left[sample[k]], -limit), limit), weight
 
     for level in range(DEPTH):
         for c in range(CANDIDATES):
             # Half of the candidates are lines that earlier trees chose, which finds the few that
             # matter among many.
             line = TIME + draw(random, lines - TIME)
-            if c % 2 and t:
-                line = int(trees[draw(random, t) * TREE_SIZE + draw(random, DEPTH)])
+            if c % 2 and t > first:
+                earlier = first + draw(random, t - first)
+                line = int(trees[earlier * TREE_SIZE + draw(random, DEPTH)])
             trials[CANDIDATES * LANES + c] = line
             for k in range(LANES):
                 age = held - 1 - draw(random, held - latest if line == TIME else held)
@@ -204,7 +221,7 @@ def _grow_tree(
                 at = node * CELLS + 2 * LANES * c
                 store(sums, at, fused(side, splat(residual), load(sums, at)))
                 store(sums, at + LANES, fused(side, splat(weight), load(sums, at + LANES)))
-        _best_split(tree, level, sums, totals, trials)
+        _best_split(tree, level, sums, totals, trials, ridge)
         values, threshold = ahead(rows, int(tree[level]) * stride), tree[THRESHOLDS + level]
         for i in range(held):
             nodes[i] = 2 * nodes[i] + (values[i] > threshold)
@@ -212,12 +229,12 @@ def _grow_tree(
     for k in range(2 * LEAVES):
         totals[k] = 0.0
     for i in range(held):
-        totals[2 * nodes[i]] += weights[i] * min(max(rows[i], -limit), limit)
+        totals[2 * nodes[i]] += weights[i] * min(max(left[i], -limit), limit)
         totals[2 * nodes[i] + 1] += weights[i]
     for k in range(LEAVES):
-        tree[VALUES + k] = RATE * totals[2 * k] / (totals[2 * k + 1] + PENALTY)
+        tree[VALUES + k] = RATE * totals[2 * k] / (totals[2 * k + 1] + ridge)
     for i in range(held):
-        rows[i] -= tree[VALUES + nodes[i]]
+        left[i] -= tree[VALUES + nodes[i]]
 
 
 def _grow(
@@ -232,7 +249,8 @@ def _grow(
     held = indices.shape[1]
     for t in range(progress[GROWN]):
         tree = ahead(trees, t * TREE_SIZE)
-        rows[place] -= tree[_leaf(tree, floats_in(appended))]
+        line = TARGET if t < MEAN_TREES else ERROR
+        rows[line * stride + place] -= tree[_leaf(tree, floats_in(appended))]
     cost = CANDIDATES * (min(held, MOST_SAMPLE) + 50) + held
     progress[CREDIT] += WORK
     while progress[CREDIT] >= cost and progress[GROWN] < TREES:
@@ -248,7 +266,7 @@ def _grow(
 @functools.cache
 def _compiled_use() -> Callable[..., Any]:
     real = types.float64
-    return entry_point(_use, (real[:, ::1], real[::1], real[::1], real, real, real), nogil=False)
+    return entry_point(_use, (real[:, ::1], real[::1], real[::1], *[real] * 4), nogil=False)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from .._native.compile import entry_point
+from .._native.compile import entry_point, kernel
 
 __all__ = ["ERROR", "FIRST", "MOST_ROWS", "TARGET", "TIME", "WEIGHT", "Scaling", "Window"]
 
@@ -18,7 +18,8 @@ __all__ = ["ERROR", "FIRST", "MOST_ROWS", "TARGET", "TIME", "WEIGHT", "Scaling",
 # before it saw the row. TIME counts the rows, and lets it tell old ones from new where that pays.
 TARGET, WEIGHT, ERROR, TIME, FIRST = range(5)
 MOST_ROWS = 8192
-# The rows of a scaling's table. LEAST and MOST are the range of a line after scaling.
+# The rows of a scaling's table. LEAST and MOST are the range of a line after scaling, and so
+# is the CENTRE of ERROR in the scaled unit.
 LOW, HIGH, CENTRE, FACTOR, SLOPE, LEAST, MOST = range(7)
 
 # Values are cut off this many widths of their central 90% beyond it. A trend is followed that far.
@@ -46,7 +47,7 @@ class Scaling(NamedTuple):
     def apply(self, row: np.ndarray, detrends: bool) -> tuple[np.ndarray, float]:
         """The row in these units, and the linear forecast."""
         scaled = np.zeros(len(row))
-        return scaled, _compiled()(self.table, row, scaled, detrends)
+        return scaled, _compiled_apply()(self.table, row, scaled, detrends)
 
     def link(self, y: float) -> float:
         return y if self.shift != self.shift else math.log(max(y + self.shift, 1 / _LARGEST))
@@ -63,7 +64,8 @@ class Scaling(NamedTuple):
         return (target - linear) / self.unit if self.unit else 0.0
 
 
-def _apply(table: np.ndarray, row: np.ndarray, scaled: np.ndarray, detrends: bool) -> float:
+@kernel
+def _scale(table: np.ndarray, row: np.ndarray, scaled: np.ndarray, detrends: bool) -> float:
     """Without `detrends`, the linear part only carries on beyond the range of the rows."""
     linear = table[CENTRE, TARGET]
     for j in range(TIME, len(row)):
@@ -77,10 +79,37 @@ def _apply(table: np.ndarray, row: np.ndarray, scaled: np.ndarray, detrends: boo
     return linear
 
 
+def _apply(table: np.ndarray, row: np.ndarray, scaled: np.ndarray, detrends: bool) -> float:
+    return _scale(table, row, scaled, detrends)
+
+
+def _append(
+    table: np.ndarray, row: np.ndarray, scaled: np.ndarray, detrends: bool, raw_rows: np.ndarray,
+    scaled_rows: np.ndarray, count: int, linked: float, unit: float,
+) -> None:  # fmt: skip
+    linear = _scale(table, row, scaled, detrends)
+    target = min(max(linked, table[LOW, TARGET]), table[HIGH, TARGET])
+    scaled[TARGET] = (target - linear) / unit if unit else 0.0
+    scaled[ERROR] = min(row[ERROR] / unit, _TARGET_REACH) if unit else 1.0
+    scaled[WEIGHT] = min(
+        max(row[WEIGHT] * table[FACTOR, WEIGHT], 1e-9), min(count, MOST_ROWS) + 1.0
+    )
+    for j in range(len(row)):
+        raw_rows[j, count % MOST_ROWS], scaled_rows[j, count % MOST_ROWS] = row[j], scaled[j]
+
+
+_TABLE, _LINE = types.float64[:, ::1], types.float64[::1]
+
+
 @functools.cache
-def _compiled() -> Callable[..., Any]:
-    line = types.float64[::1]
-    return entry_point(_apply, (types.float64[:, ::1], line, line, types.boolean), nogil=False)
+def _compiled_apply() -> Callable[..., Any]:
+    return entry_point(_apply, (_TABLE, _LINE, _LINE, types.boolean), nogil=False)
+
+
+@functools.cache
+def _compiled_append() -> Callable[..., Any]:
+    more = _TABLE, _TABLE, types.int64, types.float64, types.float64
+    return entry_point(_append, (_TABLE, _LINE, _LINE, types.boolean, *more), nogil=False)
 
 
 class Window:
@@ -108,12 +137,11 @@ class Window:
         if place == self.raw.shape[1] - _SPARE:
             more = ((0, 0), (0, place))
             self.raw, self.scaled = np.pad(self.raw, more), np.pad(self.scaled, more)
-        y, w, error = row[:TIME].tolist()
-        scaled, linear = scaling.apply(row, self.detrends)
-        scaled[TARGET] = scaling.left(y, linear)
-        scaled[ERROR] = min(error / scaling.unit, _TARGET_REACH) if scaling.unit else 1.0
-        scaled[WEIGHT] = min(max(w * scaling.table.item(FACTOR, WEIGHT), 1e-9), len(self) + 1.0)
-        self.raw[:, place], self.scaled[:, place] = row, scaled
+        scaled = np.zeros(len(row))
+        _compiled_append()(
+            scaling.table, row, scaled, self.detrends, self.raw, self.scaled, self.count,
+            scaling.link(row.item(TARGET)), scaling.unit,
+        )  # fmt: skip
         self.count += 1
         return scaled
 
@@ -137,6 +165,7 @@ class Window:
         scaled[TARGET], scaled[WEIGHT], factor[WEIGHT] = left / share, weights, per_weight
         scaled[ERROR] = np.minimum(errors, _TARGET_REACH * unit) / unit if unit else 1.0
         self.scaled[:, :rows] = scaled
+        centre[ERROR] = scaled[ERROR].mean()
         ranges = scaled.min(axis=1), scaled.max(axis=1)
         table = np.array([low, high, centre, factor, slope * spread[TARGET], *ranges])
         self.scaling = Scaling(table, unit, shift)

@@ -5,9 +5,13 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from numba import types
+
+from .._native.compile import entry_point
 from ..distributions import Family, LogNormal
 from ..links import Identity, Link, Log
 
@@ -45,29 +49,48 @@ class Mix(NamedTuple):
     """The weighted mean with the least recent squared error. It never leaves its parts' range."""
 
     weights: list[float]
-    # The discounted products of the parts' errors.
-    products: list[list[float]]
+    # The discounted products of the parts' errors, and in its last row the weights.
+    table: np.ndarray
 
     @classmethod
     def of(cls, parts: int) -> Mix:
-        return cls([1.0 / parts] * parts, [[0.0] * parts] * parts)
+        return cls.restored(np.vstack([np.zeros((parts, parts)), np.full(parts, 1.0 / parts)]))
+
+    @classmethod
+    def restored(cls, table: Any) -> Mix:
+        table = np.array(table, dtype=float, order="C")
+        if table.ndim != 2 or len(table) != table.shape[1] + 1:
+            raise ValueError("The saved state is damaged: it does not fit the learners.")
+        return cls(table[-1].tolist(), table)
 
     def after(self, errors: list[float], keep: float, share: float) -> Mix:
-        products = [
-            [keep * old + share * a * b for old, b in zip(line, errors, strict=True)]
-            for line, a in zip(self.products, errors, strict=True)
-        ]
-        # One sweep of exact moves between pairs, which keeps the weights on the simplex.
-        weights = list(self.weights)
-        for a, first in enumerate(products):
-            for b, second in enumerate(products[:a]):
-                slope = _dot(first, weights) - _dot(second, weights)
-                slope += _PRIOR_ROWS * (weights[a] - weights[b])
-                curvature = max(first[a] + second[b] - 2.0 * first[b], 0.0) + 2.0 * _PRIOR_ROWS
-                move = min(max(-slope / curvature, -weights[a]), weights[b])
-                weights[a] += move
-                weights[b] -= move
-        return Mix(weights, products)
+        table = self.table.copy()
+        _compiled_update()(table, np.array(errors), keep, share)
+        return Mix(table[-1].tolist(), table)
+
+
+def _update(table: np.ndarray, errors: np.ndarray, keep: float, share: float) -> None:
+    """An exact move from the worst part that has weight to the best keeps them on the simplex."""
+    count, best, worst, least, most = len(errors), 0, 0, math.inf, -math.inf
+    for a in range(count):
+        slope = _PRIOR_ROWS * table[count, a]
+        for b in range(count):
+            table[a, b] = keep * table[a, b] + share * errors[a] * errors[b]
+            slope += table[a, b] * table[count, b]
+        if slope < least:
+            best, least = a, slope
+        if slope > most and table[count, a] > 0.0:
+            worst, most = a, slope
+    apart = max(table[best, best] + table[worst, worst] - 2.0 * table[best, worst], 0.0)
+    move = min((most - least) / (apart + 2.0 * _PRIOR_ROWS), table[count, worst])
+    table[count, best] += move
+    table[count, worst] -= move
+
+
+@functools.cache
+def _compiled_update() -> Callable[..., Any]:
+    real = types.float64
+    return entry_point(_update, (real[:, ::1], real[::1], real, real), nogil=False)
 
 
 class Blend(NamedTuple):
@@ -90,11 +113,11 @@ class Blend(NamedTuple):
         return cls(Mix.of(learners), Mix.of(3))
 
     def dump(self) -> list[Any]:
-        return [list(self.learners), list(self.corrections), *self[2:]]
+        return [self.learners.table, self.corrections.table, *self[2:]]
 
     @classmethod
     def restored(cls, dumped: list[Any]) -> Blend:
-        return cls(Mix(*dumped[0]), Mix(*dumped[1]), *dumped[2:])
+        return cls(Mix.restored(dumped[0]), Mix.restored(dumped[1]), *dumped[2:])
 
     def _linked(self, values: list[float], link: Link) -> list[float]:
         """A value outside the link's range is taken for one just inside."""
@@ -105,18 +128,22 @@ class Blend(NamedTuple):
             low += _margin(self.least - low, self.mean - low)
         if high < math.inf:
             high -= _margin(high - self.most, high - self.mean)
-        return link.link([min(max(value, low), high) for value in values]).tolist()
+        inside = [min(max(value, low), high) for value in values]
+        is_log = type(link) is Log and not link.shift
+        return list(map(math.log, inside)) if is_log else link.link(inside).tolist()
 
-    def _tamed(self, forecasts: Sequence[Any]) -> list[float]:
+    def tamed(self, forecasts: Sequence[Any]) -> list[float]:
         reach = _REACH * (self.most - self.least)
         low, high = self.least - reach, self.most + reach
-        return [
-            min(max(float(value), low), high) if value is not None and value == value else self.mean
-            for value in forecasts
-        ]
+        points = [self.mean if y is None or y != y else float(y) for y in forecasts]
+        return [low if y < low else high if y > high else y for y in points]
+
+    def mixed(self, points: Sequence[float]) -> float:
+        """Before the correction."""
+        return _dot(self.learners.weights, points)
 
     def features(self, forecasts: Sequence[Any], link: Link, offset: float) -> dict[str, float]:
-        points = self._tamed(forecasts)
+        points = self.tamed(forecasts)
         mixed, *each = self._linked([_dot(self.learners.weights, points), *points], link)
         level = mixed + _dot(self.corrections.weights, (0.0, self.last, self.recent))
         size = self.size
@@ -130,16 +157,18 @@ class Blend(NamedTuple):
         return row
 
     def after(
-        self, issued: Blend, forecasts: Sequence[Any], y: float, share: float, link: Link
+        self, issued: Blend, points: Sequence[float], y: float, share: float, link: Link
     ) -> Blend:
-        """With one more row, which `issued` forecast, and whose weight is `share` of the usual."""
+        """With one more row, which `issued` forecast from the tamed `points`.
+
+        Its weight is `share` of the usual.
+        """
         rows = self.rows + 1
         if rows == 1:
             return self._replace(rows=1, least=y, most=y, mean=y)
         least, most = min(self.least, y), max(self.most, y)
         mean = self.mean + (y - self.mean) * max(1.0 / rows, _FORGET)
-        learners, corrections, points = self.learners, self.corrections, self._tamed(forecasts)
-        point = _dot(learners.weights, points)
+        learners, corrections, point = self.learners, self.corrections, self.mixed(points)
         # Halfway to the target, since a count of 0 has no logarithm.
         mixed, half, *each = self._linked([point, 0.5 * point + 0.5 * y, *points], link)
         error = 2.0 * (half - mixed)
@@ -166,7 +195,7 @@ def _dot(left: Sequence[float], right: Sequence[float]) -> float:
 
 
 def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
+    return -limit if value < -limit else limit if value > limit else value
 
 
 def _log(value: float) -> float:
