@@ -52,7 +52,7 @@ def losses(folder, tasks, zones=range(1, 11), new_model=new_model):
             task, rows = (period - FIRST_TASK).n + 1, (month == period) & y.notna()
             if task in tasks:
                 dist = model.predict_dist_many(X[rows])
-                errors = y[rows].to_numpy()[:, None] - np.transpose([*map(dist.quantile, LEVELS)])
+                errors = y[rows].to_numpy()[:, None] - dist.quantile(LEVELS)
                 loss = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=1)
                 found.append(pd.DataFrame({"task": task, "zone": zone, "loss": loss}))
             if task >= tasks[-1]:

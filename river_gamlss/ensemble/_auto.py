@@ -15,12 +15,12 @@ from .._learners.trees import BoostedTrees
 from .._models.arguments import own_copy, own_names
 from .._models.gamlss import GAMLSSRegressor
 from .._models.summary import Summary
-from ..distributions import Family, JohnsonSU, Normal
-from ..links import Log
+from ..distributions import Family, JohnsonSUMeanStd, Normal
 from ..solvers import RLS, Lasso
 from . import CRPSEnsemble, Stacked
 from ._blend import link_of
 from ._dependence import Ranked
+from ._empirical import RecentTargets
 from ._stacked import default_model
 
 __all__ = ["AutoGAMLSS"]
@@ -81,6 +81,8 @@ class AutoGAMLSS(CRPSEnsemble):
         self.categorical = own_names(categorical)
         self.nonlinear = nonlinear
         models: list[Any] = _linear_members(distribution, self.offset, self.categorical)
+        if distribution is None:
+            models.append(RecentTargets())
         if nonlinear:
             models.append(_nonlinear_member(distribution, self.offset, self.categorical, delay))
         super().__init__(models, delay=delay)
@@ -126,6 +128,8 @@ class AutoGAMLSS(CRPSEnsemble):
         with self._lock:
             curves, refusals = [], []
             for model, weight in zip(self.models, self._weights, strict=True):
+                if isinstance(model, RecentTargets):
+                    continue
                 try:
                     curves.append(weight * model.effect(parameter, feature, grid))
                 except ValueError as error:
@@ -135,6 +139,9 @@ class AutoGAMLSS(CRPSEnsemble):
             return np.sum(curves, axis=0)
 
     def _describe(self, model: Any) -> dict[str, Any]:
+        if isinstance(model, RecentTargets):
+            memory = f"{model.MEMORY} rows"
+            return {"family": "empirical", "memory": memory, "features in": "", "solver of mu": ""}
         is_stacked = isinstance(model, Stacked)
         linear = model.model if is_stacked else model
         names, features = linear.distribution._names, linear.features or {}
@@ -164,18 +171,16 @@ def _linear_members(
     distribution: Family | None, offset: Any, categorical: Any
 ) -> list[GAMLSSRegressor]:
     plain = distribution or Normal()
-    # With tails any heavier, as on a target that is mostly 0, the mean runs into the thousands.
-    flexible = distribution or JohnsonSU(tau_link=Log(shift=0.5))
+    flexible = distribution or JohnsonSUMeanStd()
     shared = {"offset": offset, "categorical": categorical}
     generous = {"solver": {"mu": Lasso(criterion="aic")}, **shared}
-    # The shortest memories have too few rows to model the spread with, and soon forget their start.
+    # The shortest memories have too few rows for a shape or a modelled spread, or for a warm-up.
     mu_only: dict[str, Any] = {name: [] for name in plain._names[1:2]}
     brief = {"solver": RLS(), "features": mu_only, "irls": IRLS(warmup=0), **shared}
     return [
         GAMLSSRegressor(flexible, **shared),
         GAMLSSRegressor(plain, **generous),
         GAMLSSRegressor(plain, forget=1 / 250, irls=IRLS(warmup=250), **generous),
-        GAMLSSRegressor(flexible, forget=1 / 64, irls=IRLS(warmup=64), **shared),
         GAMLSSRegressor(plain, forget=1 / 20, **brief),
         GAMLSSRegressor(plain, forget=1 / 4, **brief),
     ]

@@ -13,7 +13,7 @@ from numba import types
 from .._native.compile import entry_point, kernel
 from ..distributions._machinery.kernels import call
 
-__all__ = ["crps", "judge"]
+__all__ = ["crps", "judge", "judge_many"]
 
 _call: Any = call  # numba supplies its first argument
 
@@ -87,31 +87,20 @@ def _reweigh(table: np.ndarray, scale: float, share: float, forget: float) -> No
         table[WEIGHT, k] = table[GAIN, k] / total
 
 
-def _judge(
-    table: np.ndarray,
-    totals: np.ndarray,
-    quantiles: np.ndarray,
-    functions: np.ndarray,
-    thetas: int,
-    offset: float,
-    y: float,
-    w: float,
-    forget: float,
-    mixes: bool,
-) -> None:
+@kernel
+def _judge_row(
+    table: np.ndarray, totals: np.ndarray, quantiles: np.ndarray, offset: float, y: float, w: float,
+    forget: float, mixes: bool,
+) -> None:  # fmt: skip
     """Update the weights from the members' quantiles at the levels (j + offset) / n.
 
-    A member with the address of a quantile function has five floats at `thetas`. The others have
-    their quantiles filled in. The last two rows of `quantiles` are scratch.
+    The last two rows of `quantiles` are scratch.
     """
-    members, n = len(functions), quantiles.shape[1]
+    members, n = table.shape[1], quantiles.shape[1]
     pooled, levels = quantiles[members], quantiles[members + 1]
     for j in range(n):
         levels[j], pooled[j] = (j + offset) / n, 0.0
         for k in range(members):
-            if functions[k]:
-                theta = thetas + 8 * THETA_SIZE * k
-                quantiles[k, j] = _call(functions[k], levels[j], theta)
             if table[WEIGHT, k] > 0.0 and math.isfinite(quantiles[k, j]):
                 pooled[j] += table[WEIGHT, k] * quantiles[k, j]
 
@@ -135,6 +124,39 @@ def _judge(
     scale = _typical_loss(totals, min(mean_loss, MOST_OVER_BEST * best))
     if totals[SCALED_ROWS] > 0.0:
         _reweigh(table, scale, share, forget)
+
+
+def _judge(
+    table: np.ndarray, totals: np.ndarray, quantiles: np.ndarray, functions: np.ndarray,
+    thetas: int, offset: float, y: float, w: float, forget: float, mixes: bool,
+) -> None:  # fmt: skip
+    """A member with the address of a quantile function has five floats at `thetas`.
+
+    The others have their quantiles filled in.
+    """
+    n = quantiles.shape[1]
+    for k in range(len(functions)):
+        for j in range(n if functions[k] else 0):
+            quantiles[k, j] = _call(functions[k], (j + offset) / n, thetas + 8 * THETA_SIZE * k)
+    _judge_row(table, totals, quantiles, offset, y, w, forget, mixes)
+
+
+def _judge_many(
+    table: np.ndarray, totals: np.ndarray, quantiles: np.ndarray, rows: np.ndarray,
+    weights: np.ndarray, forget: float, mixes: bool,
+) -> None:  # fmt: skip
+    """Each of `rows` is an offset, a target and a weight. `weights` gets those after each."""
+    for i in range(len(rows)):
+        _judge_row(table, totals, quantiles[i], rows[i, 0], rows[i, 1], rows[i, 2], forget, mixes)
+        for k in range(table.shape[1]):
+            weights[i, k] = table[WEIGHT, k]
+
+
+@functools.cache
+def judge_many() -> Callable[..., Any]:
+    real, table = types.float64, types.float64[:, ::1]
+    arrays = (table, real[::1], real[:, :, ::1], table, table)
+    return entry_point(_judge_many, (*arrays, real, types.boolean), nogil=True)
 
 
 @functools.cache

@@ -12,24 +12,27 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments
+from .._features import frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
-from .._forecasts.stacked import stack
 from .._models.gamlss import GAMLSSRegressor
+from .._models.pipelines import predicting_teaches
 from .._models.summary import Summary
 from ..distributions import Family
 from . import _compiled
 from ._compiled import CREDIT, GAIN, LOSS, SQUARES, THETA_SIZE, WEIGHT
 from ._derived import has_atoms
-from ._members import target
+from ._empirical import Interpolated
+from ._members import forecast_and_learn, target
 from ._meta import GOLDEN_RATIO, MetaRegressor
-from ._pooled import pool
+from ._pooled import pool, pool_by_row
 
 __all__ = ["CRPSEnsemble"]
 
 # A row is judged at a few evenly spaced levels. They shift from row to row by the golden ratio, so
 # that over a few rows the loss is the CRPS, tails included.
 _N_LEVELS = 7
+_STEPS, _NO_THETA = np.arange(_N_LEVELS)[None, :], (0.0,) * THETA_SIZE
 _SAVED_ROWS = {"weights": WEIGHT, "credits": CREDIT, "squares": SQUARES, "losses": LOSS}
 
 
@@ -117,7 +120,7 @@ class CRPSEnsemble(MetaRegressor):
         """The point forecast, as a float whose `dist` is the predictive distribution."""
         with self._lock:
             forecasts = self._members.forecast(x)
-            weights = self._weights_at(forecasts)
+            weights = _trusted(self._weights, forecasts, self._greatest - self._least)
         forecast = Forecast(sum(map(operator.mul, weights, forecasts)))
         forecast._family = _Pooling
         forecast._theta = forecasts, weights
@@ -130,36 +133,74 @@ class CRPSEnsemble(MetaRegressor):
     def predict_dist_many(self, X: Any) -> Predictive:
         """One object for the distributions of all rows."""
         with self._lock:
-            dists, weights = self._members.distributions_of(X), self._weights_by_row(X)[1]
+            points, dists = self._members.forecasts_of(X)
+            weights = self._weights_by_row(points)
             if (weights == self._weights).all():
                 return self._combine(dists)
-        return stack([pool([d[i] for d in dists], row) for i, row in enumerate(weights.tolist())])
+        return pool_by_row(dists, weights.T)
 
-    def _weights_at(self, points: Sequence[float]) -> list[float]:
-        """However small its weight, a member that is far enough out would carry the average off."""
-        weights, span = self._weights, self._greatest - self._least
-        if max(points) - min(points) <= span or not span > 0.0:
-            return weights
-        pairs = sorted(zip(points, weights, strict=True))
-        shares = itertools.accumulate(weight for _, weight in pairs)
-        median = next(point for (point, _), s in zip(pairs, shares, strict=True) if s >= 0.5)
-        kept = [w * (abs(point - median) <= span) for point, w in zip(points, weights, strict=True)]
-        return [w / sum(kept) for w in kept] if 0.0 < sum(kept) < sum(weights) else weights
-
-    def _weights_by_row(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The members' points and their weights, each of shape (rows, members)."""
-        points = np.column_stack(self._members.points_of(X))
-        weights = np.tile(self._weights, (len(points), 1))
-        for i in np.flatnonzero(np.ptp(points, axis=1) > self._greatest - self._least):
-            weights[i] = self._weights_at(points[i].tolist())
-        return points, weights
+    def _weights_by_row(self, points: np.ndarray) -> np.ndarray:
+        """Both have the shape (rows, members)."""
+        spans = np.full(len(points), self._greatest - self._least)
+        return _each_trusted(np.tile(self._weights, (len(points), 1)), points, spans)
 
     def _combine(self, dists: Sequence[Predictive]) -> Predictive:
         return pool(dists, self._weights)
 
     def _points(self, X: Any) -> np.ndarray:
-        points, weights = self._weights_by_row(X)
-        return np.sum((points * weights).T.copy(), axis=0)
+        points = self._members.forecasts_of(X)[0]
+        return _mean(points, self._weights_by_row(points))
+
+    def _predict_then_learn(
+        self, X: Any, y: Any, lead: int, w: Any = None, censored: Any = None
+    ) -> tuple[np.ndarray, Predictive]:
+        """Learn all rows, forecasting row i + lead just before learning row i."""
+        count = frames.length_of(X)
+        self._refuse_censored(censored, count)
+        targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
+        with self._all_or_nothing():
+            if lead or not self._can_take_turns(targets):
+                return forecast_and_learn(self, X, targets, weights, lead)
+            points, dists, shares = self._take_turns(X, targets, weights)
+        return _mean(points, shares), pool_by_row(dists, shares.T)
+
+    def _learn_in_order(self, X: Any, targets: np.ndarray, weights: np.ndarray) -> None:
+        if self._can_take_turns(targets):
+            self._take_turns(X, targets, weights)
+        else:
+            super()._learn_in_order(X, targets, weights)
+
+    def _can_take_turns(self, targets: np.ndarray) -> bool:
+        is_plain = not (self._members.lag or predicting_teaches())
+        return is_plain and len(targets) > 0 and bool(np.isfinite(targets).all())
+
+    def _take_turns(
+        self, X: Any, targets: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, list[Predictive], np.ndarray]:
+        """Each member goes through the whole frame, and then they are judged on all of it.
+
+        Returns their points, their distributions and their weights, from before each row.
+        """
+        judged = np.flatnonzero(weights)[0 if self._members.have_learned else 1 :]
+        points, dists = self._members.forecast_and_learn(X, targets, weights)
+        offsets = (0.5 + (self._rows + np.arange(len(judged))) * GOLDEN_RATIO) % 1.0
+        offsets[offsets == 0.0] = 0.5
+        levels = (_STEPS + offsets[:, None]) / _N_LEVELS
+        quantiles = np.empty((len(judged), len(dists) + 2, _N_LEVELS))
+        for k, dist in enumerate(dists):
+            quantiles[:, k] = dist._take(judged)._quantile(levels)
+        history = np.tile(self._weights, (len(judged) + 1, 1))
+        _compiled.judge_many()(
+            self._table, self._totals, quantiles,
+            np.column_stack([offsets, targets[judged], weights[judged]]),
+            history[1:], self.forget, all(map(has_atoms, dists)),
+        )  # fmt: skip
+        least = np.minimum.accumulate(np.append(self._least, targets[judged]))
+        greatest = np.maximum.accumulate(np.append(self._greatest, targets[judged]))
+        self._weights, self._rows = history[-1].tolist(), self._rows + len(judged)
+        self._least, self._greatest = float(least[-1]), float(greatest[-1])
+        before = np.searchsorted(judged, np.arange(len(targets)))
+        return points, dists, _each_trusted(history[before], points, (greatest - least)[before])
 
     def _target(self, y: Any, forecasts: list[Forecast]) -> float:
         plan = self._plan
@@ -173,10 +214,10 @@ class CRPSEnsemble(MetaRegressor):
         plan, offset = self._plan, (0.5 + self._rows * GOLDEN_RATIO) % 1.0 or 0.5
         thetas, mixes = [forecast._theta for forecast in forecasts], plan.mixes
         if plan.others:
-            levels, dists = (np.arange(_N_LEVELS) + offset) / _N_LEVELS, [f.dist for f in forecasts]
+            levels = (_STEPS + offset) / _N_LEVELS
             for k in plan.others:
-                plan.quantiles[k], thetas[k] = dists[k].quantile(levels), (0.0,) * THETA_SIZE
-            mixes = all(map(has_atoms, dists))
+                plan.quantiles[k], thetas[k] = forecasts[k].dist._quantile(levels), _NO_THETA
+            mixes = plan.may_mix and all(has_atoms(forecast.dist) for forecast in forecasts)
         struct.pack_into(plan.format, plan.thetas, 0, *sum(thetas, ()))
         _compiled.judge()(
             self._table, self._totals, plan.quantiles, plan.functions, plan.address,
@@ -209,6 +250,28 @@ class CRPSEnsemble(MetaRegressor):
         self._weights = self._table[WEIGHT].tolist()
 
 
+def _trusted(weights: list[float], points: Sequence[float], span: float) -> list[float]:
+    """However small its weight, a member that is far enough out would carry the average off."""
+    if max(points) - min(points) <= span or not span > 0.0:
+        return weights
+    pairs = sorted(zip(points, weights, strict=True))
+    shares = itertools.accumulate(weight for _, weight in pairs)
+    median = next(point for (point, _), s in zip(pairs, shares, strict=True) if s >= 0.5)
+    kept = [w * (abs(point - median) <= span) for point, w in zip(points, weights, strict=True)]
+    return [w / sum(kept) for w in kept] if 0.0 < sum(kept) < sum(weights) else weights
+
+
+def _each_trusted(weights: np.ndarray, points: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """In place."""
+    for i in np.flatnonzero(np.ptp(points, axis=1) > spans):
+        weights[i] = _trusted(weights[i].tolist(), points[i].tolist(), spans.item(i))
+    return weights
+
+
+def _mean(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.sum((points * weights).T.copy(), axis=0)
+
+
 class _Pooling:
     """Stands in a `Forecast` for the family, so that the distribution is built only if wanted."""
 
@@ -232,12 +295,16 @@ class _Plan:
             if is_plain and not family._formulas.fallible:
                 self.functions[k] = family._formulas.functions["quantile"].address
                 low, high, whole = family._support[:3]
+            elif family is Interpolated:
+                self.others.append(k)
+                continue
             else:
                 self.others.append(k)
                 low, high, whole = math.inf, -math.inf, False
             self.low, self.high = max(self.low, low), min(self.high, high)
             self.whole |= whole
         self.mixes = all(has_atoms(forecast.dist) for forecast in forecasts)
+        self.may_mix = Interpolated not in self.families
         self.quantiles = np.zeros((count + 2, _N_LEVELS))
         thetas = np.zeros(count * THETA_SIZE)
         self.thetas, self.address, self.format = thetas.data, thetas.ctypes.data, f"{len(thetas)}d"

@@ -5,22 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from scipy.optimize import brentq
-
 from .._forecasts.predictive import Predictive
+from ._roots import root
 
-__all__ = ["NEAR", "log_tail", "root"]
+__all__ = ["NEAR", "log_tail"]
 
 # Tails of at least this probability are found from the CDF.
 NEAR = 1e-6
-
-
-def root(increasing: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    if increasing(low) >= 0.0:
-        return low
-    if increasing(high) <= 0.0:
-        return high
-    return float(brentq(increasing, low, high, xtol=tolerance, disp=False))
 
 
 def log_tail(parts: Sequence[Predictive], weights: Sequence[float], y: float, side: float) -> float:

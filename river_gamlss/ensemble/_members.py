@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._features import inputs
+from .._features import frames, inputs
 from .._features.frames import rows_of
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
@@ -20,9 +21,11 @@ from .._models.gamlss import GAMLSSRegressor
 from .._models.pipelines import last_step
 from .._models.telling import Membership
 from .._models.undo import undo_for
+from .._names import is_ours
 from ._derived import families
+from ._empirical import Interpolated
 
-__all__ = ["Members", "last_step", "rows_of", "target"]
+__all__ = ["Members", "end_block", "forecast_and_learn", "in_row", "last_step", "rows_of", "target"]
 
 
 class Members:
@@ -65,20 +68,31 @@ class Members:
         return forecasts
 
     def points_of(self, X: Any) -> list[np.ndarray]:
-        return [
-            inputs.column_of(model.predict_many(X), lambda value, _: float(value))
-            if hasattr(model, "predict_dist_many")
-            else np.array(_row_by_row(model, X), dtype=float)
-            for model in self.models
-        ]
+        return list(self.forecasts_of(X)[0].T)
 
     def distributions_of(self, X: Any) -> list[Predictive]:
-        return [
-            model.predict_dist_many(X)
-            if hasattr(model, "predict_dist_many")
-            else stack([forecast.dist for forecast in _row_by_row(model, X)])
-            for model in self.models
-        ]
+        return self.forecasts_of(X)[1]
+
+    def forecasts_of(self, X: Any) -> tuple[np.ndarray, list[Predictive]]:
+        """The points, with a column for each member, and the distributions."""
+        points, dists = zip(*(_forecasts_of(model, X) for model in self.models), strict=True)
+        return np.column_stack(points), list(dists)
+
+    def forecast_and_learn(
+        self, X: Any, y: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, list[Predictive]]:
+        """The same from just before each row is learned. Only without a lag, and undo errors."""
+        found = []
+        for model in self.models:
+            last, names = pipelines.without_selectors(model, frames.names_of(X))
+            # A user's subclass may have its own `learn_one`.
+            if is_ours(type(last)) and hasattr(last, "_predict_then_learn"):
+                own = X if last is model else frames.arrays_of(X, names, as_given=True)
+                found.append(last._predict_then_learn(own, y, 0, w))
+            else:
+                found.append(forecast_and_learn(model, X, y, w, 0))
+        self.have_learned, self._latest = self.have_learned or bool(w.any()), None
+        return np.column_stack([points for points, _ in found]), [dist for _, dist in found]
 
     def to_judge(self, x: Mapping[Any, Any]) -> list[Forecast]:
         """The forecasts for a row that is about to be learned. Bad features are refused here."""
@@ -155,9 +169,50 @@ def _forecasts(models: Sequence[Any], x: Mapping[Any, Any]) -> list[Forecast]:
     return forecasts
 
 
-def _row_by_row(model: Any, X: Any) -> list[Forecast]:
-    """For pipelines, which have no predict_dist_many, and whose steps need not take frames."""
-    return [_forecasts([model], x)[0] for x in rows_of(X)]
+def _forecasts_of(model: Any, X: Any) -> tuple[np.ndarray, Predictive]:
+    """Pipelines have no predict_dist_many, and `Stacked` would go through the rows twice."""
+    if hasattr(model, "predict_dist_many") and not hasattr(model, "_head"):
+        points = inputs.column_of(model.predict_many(X), lambda value, _: float(value))
+        return points, model.predict_dist_many(X)
+    return _together([_forecasts([model], x)[0] for x in rows_of(X)])
+
+
+def _together(forecasts: list[Forecast]) -> tuple[np.ndarray, Predictive]:
+    dists = [forecast.dist for forecast in forecasts]
+    join = Interpolated._stacked if set(map(type, dists)) == {Interpolated} else stack
+    return np.array(forecasts, dtype=float), join(dists)
+
+
+def forecast_and_learn(
+    model: Any, X: Any, y: np.ndarray, w: np.ndarray, lead: int
+) -> tuple[np.ndarray, Predictive]:
+    """Row by row, forecasting row i + lead just before learning row i."""
+    rows, targets, weights, forecasts = list(rows_of(X)), y.tolist(), w.tolist(), []
+    for step in range(len(rows) + min(lead, len(rows))):
+        if step < len(rows):
+            with in_row(step):
+                forecasts += _forecasts([model], rows[step])
+        if (i := step - min(lead, len(rows))) >= 0 and weights[i]:
+            with in_row(i):
+                _teach([model], rows[i], targets[i], weights[i])
+    return _together(forecasts)
+
+
+def end_block(models: Sequence[Any]) -> None:
+    """The next block does not follow on the last row, so that row's error should not widen it."""
+    for engine, _ in pipelines.engines(models):
+        engine._core.model.last_error = 0.0
+
+
+class in_row(contextlib.AbstractContextManager[None]):
+    """Within this, a refusal says which row it is about."""
+
+    def __init__(self, position: int) -> None:
+        self._position = position
+
+    def __exit__(self, kind: Any, error: Any, _: Any) -> None:
+        if kind in (TypeError, ValueError):
+            raise kind(f"In row {self._position} of the batch: {error}") from error
 
 
 def _teach(models: Sequence[Any], x: Mapping[Any, Any], y: float, w: float) -> None:

@@ -17,7 +17,7 @@ from .._features import censoring, frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._models.undo import roll_back
-from ._members import Members, target
+from ._members import Members, end_block, in_row, target
 
 __all__ = ["MetaRegressor"]
 
@@ -140,18 +140,26 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         if censored is not None:
             self._refuse_censored(censored, count)
         targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
-        rows = zip(frames.rows_of(X), targets.tolist(), weights.tolist(), strict=True)
+        with self._all_or_nothing():
+            if joint:
+                self._learn_blocks(list(_labelled(X, targets, weights)))
+            else:
+                self._learn_in_order(X, targets, weights)
+
+    @contextlib.contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
         with self._lock:
             undo = self._undo()
             try:
-                if joint:
-                    self._learn_blocks(list(rows))
-                for position, row in enumerate(rows):
-                    with _in_row(position):
-                        self.learn_one(*row)
+                yield
             except BaseException:
                 roll_back(undo)
                 raise
+
+    def _learn_in_order(self, X: Any, targets: np.ndarray, weights: np.ndarray) -> None:
+        for position, row in enumerate(_labelled(X, targets, weights)):
+            with in_row(position):
+                self.learn_one(*row)
 
     def _learn_blocks(self, rows: list[tuple[Any, Any, Any]]) -> None:
         members, start = self._members, 0
@@ -159,7 +167,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         for stop in (len(rows) >> shift for shift in range(halvings, -1, -1)):
             block, is_informed = [], members.have_learned
             for position, (x, y, w) in enumerate(rows[start:stop], start):
-                with _in_row(position):
+                with in_row(position):
                     forecasts = members.to_judge(x)
                     y = self._target(y, forecasts)
                 block += [(position, x, forecasts, y, w)] if w else []
@@ -167,8 +175,9 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
                 for model in (model for model in members.models if hasattr(model, "_block")):
                     entered.enter_context(model._block([row[:2] for row in block]))
                 for position, x, _, y, w in block:
-                    with _in_row(position):
+                    with in_row(position):
                         members.learn(x, y, w)
+            end_block(members.models)
             # In an order that spreads any stretch over the block, so that its end counts no more.
             for i in np.argsort(np.arange(len(block)) * GOLDEN_RATIO % 1.0) if is_informed else ():
                 self._judge(*block[i][2:])
@@ -191,11 +200,5 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
             return self._combine(self._members.distributions_of(X))
 
 
-@contextlib.contextmanager
-def _in_row(position: int) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if type(error) not in (TypeError, ValueError):
-            raise
-        raise type(error)(f"In row {position} of the batch: {error}") from error
+def _labelled(X: Any, targets: np.ndarray, weights: np.ndarray) -> Iterator[tuple[Any, Any, Any]]:
+    return zip(frames.rows_of(X), targets.tolist(), weights.tolist(), strict=True)

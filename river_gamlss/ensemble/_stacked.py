@@ -8,7 +8,7 @@ import copy
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,14 @@ from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
 from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
-from .._models.pipelines import last_step, outside_learn_during_predict
+from .._models.pipelines import last_step, outside_learn_during_predict, share_warnings
 from .._models.summary import Summary
 from .._models.undo import roll_back, undo_for
 from ..distributions import Family, JohnsonSUMeanStd
 from ..links import Identity, Log
 from . import _dependence
 from ._blend import OFFSET, Blend, link_of, terms
-from ._meta import _in_row
+from ._members import end_block, in_row
 
 __all__ = ["Stacked", "default_model"]
 
@@ -37,6 +37,8 @@ __all__ = ["Stacked", "default_model"]
 _SAMPLE, _SAMPLE_SPACING = 64, 64
 # A first block is cut into parts, each this share of the rows before it.
 _FIRST_PARTS = 0.25
+# The first forecast knows nothing of the target's unit, and the second nothing of its errors.
+_BLIND_ROWS = 2
 
 Row = Mapping[Any, Any]
 
@@ -94,7 +96,8 @@ class Stacked(Component, base.MiniBatchRegressor):
                 f"An offset of mu can only be taken off the target under the identity or the log "
                 f"link, not under {self._link!r}."
             )
-        self._head = _with_terms(model, len(self.learners))
+        self._head = _with_terms(model, self.learners)
+        share_warnings([*self.learners, self._head], set())
         design = self._head._core.design
         own = {OFFSET}.union(*terms(len(self.learners)))
         self._wanted = None if design.takes_new else [n for n in design.index if n not in own]
@@ -106,8 +109,8 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._sample: collections.deque[Row] = collections.deque(maxlen=_SAMPLE)
         self._mean_weight = self._mean_offset = 0.0
         self._weighs = [_takes_weights(learner) for learner in self.learners]
-        # Only saves work: the latest row forecast, with the learners' forecasts.
-        self._latest: tuple[Row, list[Any]] | None = None
+        # Only saves work: the latest row forecast, the learners' forecasts, and the model's row.
+        self._latest: tuple[Row, list[Any], Row] | None = None
         # Within a block, what was forecast before it for the rows that are still to come.
         self._before: collections.deque[tuple[list[Any], Blend]] = collections.deque()
         self._block_size = 0
@@ -146,8 +149,19 @@ class Stacked(Component, base.MiniBatchRegressor):
         with self._lock:
             seen, offset = self._split(x)
             forecasts = _points(self.learners, seen)
-            self._latest = (x.copy(), forecasts) if type(x) is dict else None
-            return self._head.predict_one(self._row(x, forecasts, self._blends[-1], offset))
+            row = self._row(x, forecasts, self._blends[-1], offset)
+            forecast = self._head.predict_one(row)
+            self._latest = (x.copy(), forecasts, row) if type(x) is dict else None
+            is_early = 0 < self._blends[-1].rows <= _BLIND_ROWS and self._offset is None
+            return self._early_forecast() if is_early else forecast
+
+    def _early_forecast(self) -> Forecast:
+        """The model has learned no error yet, so only the targets can tell of the unit."""
+        family, blend = self._family, self._blends[-1]
+        theta = family._start(np.array([blend.least, blend.most]), np.ones(2))
+        forecast = Forecast(blend.mean)
+        forecast._family, forecast._theta = family, (*(*theta, 0.0, 0.0, 0.0)[:4], blend.mean)
+        return forecast
 
     def predict_dist_one(self, x: Row) -> Predictive:
         """The predictive distribution."""
@@ -166,23 +180,29 @@ class Stacked(Component, base.MiniBatchRegressor):
         dists = [forecast.dist for forecast in self._forecasts(X)]
         return stack(dists) if dists else self._head.predict_dist_many(np.empty((0, 0)))
 
-    def _issued(self, x: Row, seen: Row) -> tuple[list[Any], Blend]:
-        """The learners' forecasts for a row that is about to be learned, and the blend of then."""
+    def _issued(self, x: Row, seen: Row, offset: float) -> tuple[Blend, list[Any], Row]:
+        """As they were when this row was forecast: the blend, the learners, and the model's row."""
         blend = self._blends[0]
-        if self._trailing and blend.rows:
-            return _points(self._trailing, seen), blend
-        if self._latest is not None and is_same_row(self._latest[0], x):
-            return self._latest[1], blend
-        return outside_learn_during_predict(_points, self.learners, seen), blend
+        if self._before:
+            forecasts, blend = self._before[0]
+        elif self._trailing and blend.rows:
+            forecasts = _points(self._trailing, seen)
+        elif self._latest is not None and is_same_row(self._latest[0], x):
+            return blend, *self._latest[1:]
+        else:
+            forecasts = outside_learn_during_predict(_points, self.learners, seen)
+        row = self._row(x, forecasts, blend if blend.rows else self._blends[-1], offset)
+        self._head.predict_one(row)  # refuses bad features before anything has moved
+        return blend, forecasts, row
 
     def learn_one(self, x: Row, y: Any, w: float = 1.0) -> None:
         """Learn one row with the weight `w`. A row that is refused changes nothing."""
         with self._lock, HeldInterrupts():
             (seen, offset), now = self._split(x), self._blends[-1]
-            forecasts, blend = self._before[0] if self._before else self._issued(x, seen)
-            row = self._row(x, forecasts, blend if blend.rows else now, offset)
-            self._head.predict_one(row)  # refuses bad features before anything has moved
-            target, weight = self._head._target(y), inputs.weight_value(w)
+            blend, forecasts, row = self._issued(x, seen, offset)
+            is_plain = type(y) is float and self._family._support.holds(y)
+            target = y if is_plain else self._head._target(y)
+            weight = w if type(w) is float and w == 1.0 else inputs.weight_value(w)
             if weight == 0.0:
                 return
             undo = None if self._head._has_room_for(row) else self._undo()
@@ -212,25 +232,29 @@ class Stacked(Component, base.MiniBatchRegressor):
         # A count's rate is known the better, the greater its exposure.
         worth = weight * exposure if self._head.distribution._support.integer else weight
         self._latest = None
-        self._teach(self.learners, seen, left, worth)
-        # The first forecast knows nothing of the target's unit.
-        if now.rows:
+        points = now.tamed(issued[1])
+        point = now.mixed(points)
+        self._teach(self.learners, seen, left, worth, point)
+        if now.rows >= _BLIND_ROWS:
             self._head.learn_one(row, target, weight)
         if self._trailing:
-            self._pending.append((copy.deepcopy(dict(seen)), left, worth))
+            self._pending.append((copy.deepcopy(dict(seen)), left, worth, point))
             if len(self._pending) > self._lag:
                 self._teach(self._trailing, *self._pending.popleft())
         rate = max(1.0 / (now.rows + 1), 0.001)
         self._mean_weight += (worth - self._mean_weight) * rate
         self._mean_offset += (offset - self._mean_offset) * rate
         share = worth / self._mean_weight if self._mean_weight else 1.0
-        self._blends.append(now.after(*issued, left, share, self._link))
+        self._blends.append(now.after(issued[0], points, left, share, self._link))
 
-    def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float) -> None:
+    def _teach(self, learners: Iterable[Any], x: Row, y: float, w: float, point: float) -> None:
+        gap = self._lag + self._block_size // 2
         for learner, weighs in zip(learners, self._weighs, strict=True):
             if isinstance(learner, Learner):
-                learner._gap = self._lag + self._block_size // 2
-            if weighs and w != 1.0:
+                if learner._gap != gap:
+                    learner._gap = gap
+                learner._learn(x, y, w, point)
+            elif weighs and w != 1.0:
                 learner.learn_one(x, y, w=w)
             else:
                 learner.learn_one(x, y)
@@ -257,7 +281,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                     weighty = [(i, x) for i, x in part if weights[i]]
                     with self._block(weighty) if joint else contextlib.nullcontext():
                         for position, x in part:
-                            with _in_row(position):
+                            with in_row(position):
                                 self.learn_one(x, targets[position], weights[position])
                     done += len(part)
             except BaseException:
@@ -271,13 +295,14 @@ class Stacked(Component, base.MiniBatchRegressor):
             # A block's rows do not follow on the last row learned, so its error tells nothing.
             blend = self._blends[-1]._replace(last=0.0, recent=0.0)
             for position, x in rows:
-                with _in_row(position):
+                with in_row(position):
                     seen = self._split(x)[0]
                     forecasts = outside_learn_during_predict(_points, self.learners, seen)
                     self._before.append((forecasts, blend))
             self._block_size = len(self._before)
             yield
             self._blends[-1] = self._blends[-1]._replace(last=0.0, recent=0.0)
+            end_block([self._head])
         finally:
             self._before.clear()
             self._block_size = 0
@@ -329,7 +354,10 @@ class Stacked(Component, base.MiniBatchRegressor):
 
     def _fill(self, dumped: dict[str, Any]) -> None:
         blends = [Blend.restored(values) for values in dumped["blends"]]
-        if not blends or any(len(blend.learners.weights) != len(self.learners) for blend in blends):
+        if not blends or any(
+            (len(blend.learners.weights), len(blend.corrections.weights)) != (len(self.learners), 3)
+            for blend in blends
+        ):
             raise ValueError("The saved state is damaged: it does not fit the learners.")
         self._blends = collections.deque(blends, maxlen=self._lag + 1)
         self._pending = collections.deque(dumped["pending"])
@@ -343,6 +371,7 @@ class Stacked(Component, base.MiniBatchRegressor):
     def _restore(self, learned: Any) -> None:
         self._fill(learned)
         self._head, self._trailing = learned["model"], learned["trailing"]
+        share_warnings([*self.learners, self._head], set())
 
     def _undo(self) -> Callable[[], None]:
         own, parts = self._dump(), (self._head, *self.learners, *(self._trailing or ()))
@@ -383,9 +412,13 @@ def _takes_weights(learner: Any) -> bool:
     return "w" in inspect.signature(last_step(learner).learn_one).parameters
 
 
-def _with_terms(model: GAMLSSRegressor, learners: int) -> GAMLSSRegressor:
+def _with_terms(model: GAMLSSRegressor, learners: Sequence[Any]) -> GAMLSSRegressor:
     """A clone that has the blend as its offset, and the blend's features beside its own."""
-    own, features = terms(learners), {}
+    own, features = terms(len(learners)), {}
+    # These forecast the mean and shrink as far as pays, so a slope would only fit runs of errors.
+    is_mean = type(model.distribution) is JohnsonSUMeanStd
+    if is_mean and all(isinstance(learner, Learner) for learner in learners):
+        own[0] = []
     for k, name in enumerate(model.distribution._names):
         chosen = model._core.blueprint.selections[k]
         features[name] = "all" if chosen is None else [*chosen, *own[min(k, 2)]]

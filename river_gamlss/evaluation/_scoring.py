@@ -13,6 +13,7 @@ import numpy as np
 from .._forecasts.parametric import Parametric
 from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
+from ..distributions._machinery.parameters import NAMES
 from ._plan import ROW_SCORES, Columns, Plan
 from ._rows import Rows
 
@@ -47,7 +48,8 @@ def score(plan: Plan, segments: Sequence[Segment]) -> Columns:
     dist = segments[0].dist if len(segments) == 1 else stack([s.dist for s in segments])
     y, weights, sides = (_joined(segments, name) for name in ("targets", "weights", "sides"))
     points = np.concatenate([segment.points for segment in segments])
-    columns = {"observed": y, "point": points, **dist.params}
+    parameters = {name: values for name, values in dist.params.items() if name in NAMES}
+    columns = {"observed": y, "point": points, **parameters}
     if plan.levels:
         columns.update(zip(plan.quantiles, dist.quantile(np.array(plan.levels)).T, strict=True))
 

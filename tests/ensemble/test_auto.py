@@ -42,7 +42,7 @@ def test_the_summary_shows_what_it_trusts():
     for y in np.random.default_rng(0).normal(size=500).cumsum():
         model.learn_one({}, y)
     first, *_, last = model.summary().rows
-    assert first["memory"] == f"{1 / max(member.forget for member in model.models):.0f} rows"
+    assert first["memory"] == "4 rows"
     assert first["weight"] > 0.5
     assert first["recent CRPS"] < last["recent CRPS"]
     assert first["family"] in str(model.summary())
@@ -82,7 +82,7 @@ def test_it_finds_curves_and_interactions_in_location_and_scale(curved):
     model, X, y, truth = curved
     assert model.predict_dist_many(X).crps(y).mean() < 1.25 * truth.crps(y).mean()
     edge, middle = model.effect("sigma", "s", [0.9, 0.0])
-    assert middle - edge > np.log(1.15)
+    assert middle - edge > np.log(2)
 
 
 def test_it_follows_a_trend_beyond_its_rows(curved):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river import base, checks, dummy, evaluate, forest, linear_model, neighbors, stats
+from scipy.signal import lfilter
 
 import river_gamlss as rg
 
@@ -86,10 +87,16 @@ def test_with_a_delay_the_errors_are_those_of_the_forecasts_issued():
 
 
 def test_in_blocks_the_errors_are_those_of_forecasts_made_before_the_block():
-    walk, model = np.random.default_rng(0).normal(size=3400).cumsum(), Stacked([LastTarget()])
-    for block in walk.reshape(-1, 17):
-        model.learn_many(np.empty((17, 0)), block, joint=True)
-    assert model.predict_one({}).dist.std == pytest.approx(3, rel=0.3)
+    walk, coverages = lfilter([1], [1, -0.95], np.random.default_rng(0).normal(size=1700)), {}
+    for joint in (False, True):
+        model, covered = Stacked([LastTarget()]), []
+        for block in walk.reshape(-1, 17):
+            low, high = model.predict_one({}).dist.interval(0.8)
+            covered.append((low < block) & (block < high))
+            model.learn_many(np.empty((17, 0)), block, joint=joint)
+        coverages[joint] = np.mean(covered[20:])
+    assert coverages[False] < 0.5
+    assert coverages[True] == pytest.approx(0.8, abs=0.1)
 
 
 def test_learners_forecast_what_an_offset_leaves():
