@@ -10,12 +10,12 @@ from typing import Any
 from numba import types
 
 from .._native.compile import entry_point, kernel
+from .._native.objects import OBJECT, item, look_up, number_in, size_of_dict
 from .._native.pointers import (
     ahead,
     call_center,
     call_inverse_link,
     floats_at,
-    floats_in,
     model_at,
     on_stack,
 )
@@ -187,15 +187,41 @@ def tame_rows(address: int, rows_address: int, count: int, targets_address: int)
     return tame(model_at(address), floats_at(rows_address), count, floats_at(targets_address))
 
 
-def predict_one(address: int, packed: bytes) -> tuple[float, float, float, float, float]:
-    """The forecast for packed features. Its point is -inf if one of them is infinite."""
-    model, features = model_at(address), floats_in(packed)
-    out = on_stack(FORECAST_SIZE + model.scratch_size)
-    out[1] = out[2] = out[3] = 0.0
-    _forecast(model, features, out, ahead(out, FORECAST_SIZE))
-    for j in range(model.inputs.width):
-        if abs(features[j]) == math.inf:
-            out[4] = -math.inf
+@kernel
+def _read(kinds: Any, keys: Any, count: int, most: int, source: Any, out: Array) -> bool:
+    """`count` features, by their keys from a dict of at most `most`, or if that is -1 from a list.
+
+    False unless all are there, of these kinds, and not infinite.
+    """
+    if most >= 0 and not 0 <= size_of_dict(source) <= most:
+        return False
+    for j in range(count):
+        value = look_up(source, item(keys, j)) if most >= 0 else item(source, j)
+        out[j] = number_in(value, kinds)
+        if abs(out[j]) == math.inf:
+            return False
+    return True
+
+
+def load_one(
+    row_address: int, kinds: Any, keys: Any, count: int, most: int, x: Any, y: Any, w: Any
+) -> bool:
+    row = floats_at(row_address)
+    row[TARGET], row[WEIGHT], row[SIDE] = number_in(y, kinds), number_in(w, kinds), 0.0
+    return _read(kinds, keys, count, most, x, ahead(row, FEATURES))
+
+
+def predict_one(
+    address: int, kinds: Any, keys: Any, count: int, most: int, x: Any
+) -> tuple[float, float, float, float, float]:
+    """The point is -inf if the features could not be read."""
+    model = model_at(address)
+    out = on_stack(FORECAST_SIZE + count + model.scratch_size)
+    features = ahead(out, FORECAST_SIZE)
+    out[0] = out[1] = out[2] = out[3] = 0.0
+    out[4] = -math.inf
+    if _read(kinds, keys, count, most, x, features):
+        _forecast(model, features, out, ahead(features, count))
     return out[0], out[1], out[2], out[3], out[4]
 
 
@@ -235,10 +261,12 @@ def trace_path(address: int, k: int, out_address: int, stride: int) -> None:
 
 
 _WORD = types.int64
+_READING = (_WORD, OBJECT, OBJECT, _WORD, _WORD, OBJECT)
 _SIGNATURES = {
     learn: (_WORD,) * 6,
     tame_rows: (_WORD,) * 4,
-    predict_one: (_WORD, types.Bytes(types.uint8, 1, "C", readonly=True)),
+    load_one: (*_READING, OBJECT, OBJECT),
+    predict_one: _READING,
     predict_many: (_WORD,) * 4,
     expand_many: (_WORD,) * 4,
     trace_path: (_WORD,) * 4,
@@ -247,9 +275,5 @@ _SIGNATURES = {
 
 @functools.cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # A single forecast is shorter than handing over the interpreter lock.
-    return entry_point(
-        function,
-        _SIGNATURES[function],
-        nogil=function is not predict_one,
-    )
+    reads_objects = OBJECT in _SIGNATURES[function]
+    return entry_point(function, _SIGNATURES[function], nogil=not reads_objects)

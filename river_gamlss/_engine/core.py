@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import operator
 import struct
 import sys
 from collections.abc import Callable, Container, Hashable, Sequence
@@ -15,13 +14,14 @@ import numpy as np
 
 from .. import links
 from .._features.design import Design
+from .._features.encoder import Reader
 from .._features.inputs import in_fixed_order
 from .._features.terms import Term
 from .._native.lanes import LANES
 from .._native.records import Record
 from .._native.rows import FEATURES, LARGEST, SIDE, SIDES
 from ..solvers import Solver
-from . import calls, state
+from . import calls, short_way, state
 from .inference import gain
 from .levels import groups, tables
 from .settings import IRLS
@@ -114,6 +114,7 @@ class Core:
             model.marks_unknowns = irls.safeguards
             has_scale = len(names) > 1 and model.parameters[1].is_dimensionless
             model.widens = has_scale and irls.safeguards and irls.hold_out
+            model.mu_is_central = self.family._mu_is_orthogonal
             model.sigma_is_unbounded = self.family._links[len(names) > 1].bounds[1] == math.inf
             order = dict.fromkeys([*(irls.order or ()), *names])
             model.order[: len(names)] = [names.index(name) for name in order]
@@ -222,15 +223,10 @@ class Core:
         self.pack_row = functools.partial(
             struct.Struct(f"2d8x{count}d").pack_into, self.row.data, 0
         )
-        self.pack_features = struct.Struct(f"{count}d").pack
-        names = list(design.index)
-        self.read_numbers: Callable[[Any], Sequence[Any]] = (
-            operator.itemgetter(*names) if count > 1 else lambda x: [x[n] for n in names]
-        )
-        self.read = self.read_numbers
-        # A dict that has all the features and no more keys than this has nothing new. -1 closes
-        # the short way until the long one has opened it.
-        self.keys_to_learn = self.keys_to_predict = -1.0
+        # The short way is closed until the long one has opened it, for a reader.
+        self.load: Callable[..., bool] = short_way.cannot_load
+        self.predict: Callable[..., tuple[float, ...]] = short_way.cannot_predict
+        self._readers: dict[str, Any] = {}
 
     def _widen_all(self) -> None:
         model = self.model
@@ -304,23 +300,26 @@ class Core:
         for side in {0.0, *rows[:, SIDE].tolist()} if rows[:, SIDE].any() else (0.0,):
             self.bind_side(side)
 
-    def _most_keys(self) -> float:
-        if self.fallible:
-            return -1.0
-        return len(self.design.index) if self.design.takes_new else math.inf
-
-    def prepare_to_learn(self) -> None:
-        learn = calls.compiled(calls.learn)
+    def prepare_to_learn(self, reader: Reader | None) -> None:
+        """Provide `learn_row`, which learns `row`, and if no row needs Python's eye, `load`."""
         self.bind()
-        model, row = self.model.address, self.row.ctypes.data
-        self.learn_row = lambda: learn(model, row, 1, 0, 0, 0)
-        self.keys_to_learn = -1.0 if self.unseen else self._most_keys()
+        if self._readers.get("learn", False) is not reader:
+            model, row = self.model.address, self.row.ctypes.data
+            learn = calls.compiled(calls.learn)
+            self.learn_row = functools.partial(learn, model, row, 1, 0, 0, calls.IN_ORDER)
+            if not (self.unseen or self.fallible):
+                self.load = short_way.loader(row, self.design, reader)
+                self._readers["learn"] = reader
 
-    def prepare_to_predict(self) -> None:
+    def prepare_to_predict(self, reader: Reader | None) -> None:
+        """Provide `predict_list`, for all features' numbers, and `predict` for a dict."""
         self.bind()
-        predict, model = calls.compiled(calls.predict_one), self.model.address
-        self.predict_row = lambda packed: predict(model, packed)
-        self.keys_to_predict = self._most_keys()
+        if self._readers.get("predict", False) is not reader:
+            model = self.model.address
+            self.predict_list = short_way.from_list(calls.predict_one, model, self.design)
+            if not self.fallible:
+                self.predict = short_way.predictor(model, self.design, reader)
+            self._readers["predict"] = reader
 
     def raise_callback_error(self) -> None:
         if self.fallible:

@@ -392,6 +392,8 @@ class Model(Record):
     itself: int = whole()
     # The function that lengthens the steps, or 0 until rows have been censored.
     set_gains: int = whole()
+    # Whether mu is the distribution's centre whatever its shape.
+    mu_is_central: int = whole()
     sigma_is_unbounded: int = whole()
     reports_median: int = whole()
     target_low: float = real()

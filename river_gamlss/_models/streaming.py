@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import struct
 import sys
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
@@ -23,8 +22,6 @@ from .._features.terms import MOST_NEW_TERMS, Term
 from .._native.rows import LARGEST, SIDE, SIDES, WEIGHT
 from . import telling
 
-# `struct` alone would also take NumPy's strings and dates for numbers.
-_all_plain = inputs.PLAIN_TYPES.issuperset
 _REFUSED_POINT = -np.inf
 _NOT_HELD = contextlib.nullcontext()
 
@@ -82,15 +79,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         """
         with self._lock:
             core = self._core
-            try:
-                is_plain = type(x) is dict and len(x) <= core.keys_to_learn and censored is None
-                if is_plain:
-                    row = (y, w, *core.read(x))
-                    is_plain = _all_plain(map(type, row))
-                if is_plain:
-                    core.pack_row(*row)
-            except (KeyError, struct.error):
-                is_plain = False
+            is_plain = censored is None and core.load(x, y, w)
             try:
                 if is_plain and not core.learn_row():
                     return
@@ -122,9 +111,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             # Ctrl-C must not come between a new column or level and the row that brings it.
             with HeldInterrupts() if new or news.kinds or news.levels else _NOT_HELD:
                 messages = self._admit(new, x, news)
-                if core.keys_to_learn < 0:
-                    core.prepare_to_learn()
-                self._choose_reader()
+                core.prepare_to_learn(self._encoder.reader(core.design))
                 core.pack_row(target, weight, *numbers, *map(row.get, new))
                 core.row[SIDE] = side
                 needs_attention = core.learn_row()
@@ -133,7 +120,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 messages += driver.attend(core, core.row)
             return messages + health.never_seen(core)
 
-        calls.compiled(calls.learn)
+        calls.compiled(calls.learn), calls.compiled(calls.load_one)
         core.bind_side(side)
         return self._atomically(learn) if core.fallible else learn()
 
@@ -156,9 +143,6 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _reserve(self, features: Collection[Hashable]) -> None:
         for name in features:
             self._core.reserve_levels(name, len(self._levels[name]))
-
-    def _choose_reader(self) -> None:
-        self._core.read = self._encoder.reader(self._core.design) or self._core.read_numbers
 
     def _has_room_for(self, x: Mapping[Any, Any]) -> bool:
         """Whether learning this row is sure to stay within `max_features`."""
@@ -210,21 +194,12 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         """The parameters, and in last place the point, which is NaN if the engine has none."""
         with self._lock:
             core = self._core
-            if type(x) is dict and len(x) <= core.keys_to_predict:
-                try:
-                    plain = core.read(x)
-                    if _all_plain(map(type, plain)):
-                        result = core.predict_row(core.pack_features(*plain))
-                        if result[4] != _REFUSED_POINT:
-                            return result
-                except (KeyError, struct.error):
-                    pass
+            result = core.predict(x)
+            if result[4] != _REFUSED_POINT:
+                return result
             row, news = self._encoder.read(x, core.design)
-            numbers = for_forecast(row, core.design)
-            if core.keys_to_predict < 0:
-                core.prepare_to_predict()
-            self._choose_reader()
-            result = core.predict_row(core.pack_features(*numbers))
+            core.prepare_to_predict(self._encoder.reader(core.design))
+            result = core.predict_list(for_forecast(row, core.design))
             core.raise_callback_error()
             messages = self._doubts(x, news)
         telling.warn(messages, self._membership)

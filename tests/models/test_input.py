@@ -180,7 +180,7 @@ def test_an_interrupted_batch_is_undone(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(model.distribution, "_limits", interrupt)
+    monkeypatch.setattr("river_gamlss._engine.warmup.follow_refit", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.learn_many(X.assign(new=1.0), y)
     monkeypatch.undo()

@@ -232,7 +232,7 @@ def _inner_cycle(model: Model, k: int, cycle: int) -> float:
         score = set_working_response(model, k, _response_bound(model, k))
         if iteration == 0 and cycle == 0:
             working.score = working.error = score
-            if parameter.is_direct and not working.is_censored:
+            if parameter.is_direct and model.mu_is_central and not working.is_censored:
                 error = model.batch.target[0] - model.batch.theta[0]
                 working.error = error * math.sqrt(working.information[0])
             _count_rows(model, k)

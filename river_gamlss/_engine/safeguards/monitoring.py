@@ -55,6 +55,9 @@ def watch(model: Model, k: int) -> None:
 
     score = working.score
     if k == 1 and score < 0.0:
+        if model.parameters[0].is_direct and not model.mu_is_central:
+            # Under skew most of the scale's information is on the centre. Small errors show in mu.
+            score = min(score, (model.parameters[0].working.score ** 2 - 1.0) / math.sqrt(2.0))
         # Where the scale's scores vary more than the family says, calm spells are to be expected.
         score /= math.sqrt(dispersion(problem))
     score = min(max(score, -1.0), 1.0)

@@ -149,6 +149,10 @@ def widen(model: Model, theta: Array, eta: float, factor: float, pair: Array) ->
     while abs(step) > NUDGE:
         _set_scale(scale, theta, eta + step, pair)
         moved = call_center(model.center, (model.reports_median, theta))
+        if model.parameters[0].is_direct and not model.mu_is_central and math.isfinite(moved):
+            # Under skew the scale would carry the centre off.
+            theta[0] += point - moved
+            moved = call_center(model.center, (model.reports_median, theta))
         is_near = not abs(math.log(moved / point)) > model.predictor_margin
         if is_near or not model.parameters[0].is_dimensionless:
             theta[MAX_PARAMETERS] = moved

@@ -1,0 +1,92 @@
+"""Reading Python's dicts and lists in compiled code that holds the interpreter lock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+
+class _ObjectType(types.Type):
+    """A Python object as it is, borrowed from the caller."""
+
+
+OBJECT = _ObjectType("Object")
+register_model(_ObjectType)(models.OpaqueModel)
+unbox(_ObjectType)(lambda kind, value, context: NativeValue(value))
+
+_OBJECT, _WORD, _INT = ir.IntType(8).as_pointer(), ir.IntType(64), ir.IntType(32)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _type_of(builder: Any, value: Any) -> Any:
+    """Borrowed from the value."""
+    kind = _call(builder, "PyObject_Type", _OBJECT, value)
+    _call(builder, "Py_DecRef", ir.VoidType(), kind)
+    return kind
+
+
+@intrinsic
+def size_of_dict(typing: Any, value: Any) -> Any:
+    """-1 for anything but a plain dict."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        plain = context.get_python_api(builder).get_c_object("PyDict_Type")
+        size = cgutils.alloca_once_value(builder, _WORD(-1))
+        with builder.if_then(builder.icmp_unsigned("==", _type_of(builder, arguments[0]), plain)):
+            builder.store(_call(builder, "PyDict_Size", _WORD, arguments[0]), size)
+        return builder.load(size)
+
+    return types.int64(OBJECT), emit
+
+
+@intrinsic
+def item(typing: Any, values: Any, position: Any) -> Any:
+    """Borrowed from a list."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _call(builder, "PyList_GetItem", _OBJECT, *arguments)
+
+    return types.voidptr(OBJECT, types.int64), emit
+
+
+@intrinsic
+def look_up(typing: Any, mapping: Any, key: Any) -> Any:
+    """Borrowed from a dict, or null. The key's hash and equality must run no Python code."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _call(builder, "PyDict_GetItem", _OBJECT, *arguments)
+
+    return types.voidptr(OBJECT, types.voidptr), emit
+
+
+@intrinsic
+def number_in(typing: Any, value: Any, kinds: Any) -> Any:
+    """The value as a float if its type is in the set `kinds`, and infinity otherwise."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        (value, kinds), api = arguments, context.get_python_api(builder)
+        number = cgutils.alloca_once_value(builder, ir.DoubleType()(float("inf")))
+        with builder.if_then(cgutils.is_not_null(builder, value)):
+            kind = _type_of(builder, value)
+            is_float = builder.icmp_unsigned("==", kind, api.get_c_object("PyFloat_Type"))
+            with builder.if_else(is_float) as (then, otherwise):
+                with then:
+                    builder.store(api.float_as_double(value), number)
+                with otherwise:
+                    found = _call(builder, "PySet_Contains", _INT, kinds, kind)
+                    with builder.if_then(builder.icmp_signed("==", found, _INT(1))):
+                        builder.store(api.float_as_double(value), number)
+                    with builder.if_then(cgutils.is_not_null(builder, api.err_occurred())):
+                        api.err_clear()
+                        builder.store(ir.DoubleType()(float("inf")), number)
+        return builder.load(number)
+
+    return types.float64(value, OBJECT), emit
