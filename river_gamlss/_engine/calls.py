@@ -9,12 +9,23 @@ from typing import Any
 
 from numba import types
 
-from .._native.compile import entry_point, kernel
-from .._native.objects import OBJECT, item, look_up, number_in, size_of_dict
+from .._native.compile import c_function, entry_point, kernel
+from .._native.objects import (
+    OBJECT,
+    acquire_interpreter,
+    item,
+    look_up,
+    number_in,
+    object_at,
+    release_interpreter,
+    size_of_dict,
+)
 from .._native.pointers import (
     ahead,
     call_center,
     call_inverse_link,
+    call_learn,
+    entrance_at,
     floats_at,
     model_at,
     on_stack,
@@ -49,7 +60,7 @@ from .solver.descent import measure_columns, set_penalty, strength_of
 from .solver.moments import fitted_value
 from .solver.online import count_row, learn_row
 from .solver.selection import criterion, degrees_of_freedom, descend_path, solve_fully, start_path
-from .state import MAX_PARAMETERS, REFUSED, UNKNOWNS, Array, Model
+from .state import MAX_PARAMETERS, REFUSED, UNKNOWNS, Array, Entrance, Model
 
 # A forecast is the parameters, then the point.
 FORECAST_SIZE = MAX_PARAMETERS + 1
@@ -57,6 +68,7 @@ FORECAST_SIZE = MAX_PARAMETERS + 1
 PATH_HEADER = 3
 # How `learn` takes rows. One entry point serves all three, so that they share their machine code.
 IN_ORDER, JOINTLY, AFRESH = range(3)
+UNREAD = -1
 
 
 @kernel
@@ -188,39 +200,41 @@ def tame_rows(address: int, rows_address: int, count: int, targets_address: int)
 
 
 @kernel
-def _read(kinds: Any, keys: Any, count: int, most: int, source: Any, out: Array) -> bool:
-    """`count` features, by their keys from a dict of at most `most`, or if that is -1 from a list.
-
-    False unless all are there, of these kinds, and not infinite.
-    """
-    if most >= 0 and not 0 <= size_of_dict(source) <= most:
+def _read(entrance: Entrance, x: Any, out: Array) -> bool:
+    """False unless all features are there, as plain numbers, and none is infinite."""
+    is_dict, kinds = entrance.most_keys >= 0, object_at(entrance.kinds)
+    if is_dict and not 0 <= size_of_dict(x) <= entrance.most_keys:
         return False
-    for j in range(count):
-        value = look_up(source, item(keys, j)) if most >= 0 else item(source, j)
+    for j in range(entrance.n_features):
+        value = look_up(x, item(object_at(entrance.keys), j)) if is_dict else item(x, j)
         out[j] = number_in(value, kinds)
         if abs(out[j]) == math.inf:
             return False
     return True
 
 
-def load_one(
-    row_address: int, kinds: Any, keys: Any, count: int, most: int, x: Any, y: Any, w: Any
-) -> bool:
-    row = floats_at(row_address)
+def learn_one(address: int, x: Any, y: Any, w: Any) -> int:
+    """0 if the row is learned, 1 if it has set `model.signal`, or UNREAD."""
+    entrance = entrance_at(address)
+    row, kinds = floats_at(entrance.row), object_at(entrance.kinds)
+    if not _read(entrance, x, ahead(row, FEATURES)):
+        return UNREAD
     row[TARGET], row[WEIGHT], row[SIDE] = number_in(y, kinds), number_in(w, kinds), 0.0
-    return _read(kinds, keys, count, most, x, ahead(row, FEATURES))
+    thread = release_interpreter()
+    left = call_learn(entrance.learn, (entrance.model, entrance.row, 1, 0, 0, IN_ORDER))
+    acquire_interpreter(thread)
+    return left
 
 
-def predict_one(
-    address: int, kinds: Any, keys: Any, count: int, most: int, x: Any
-) -> tuple[float, float, float, float, float]:
+def predict_one(address: int, x: Any) -> tuple[float, float, float, float, float]:
     """The point is -inf if the features could not be read."""
-    model = model_at(address)
+    entrance = entrance_at(address)
+    model, count = model_at(entrance.model), entrance.n_features
     out = on_stack(FORECAST_SIZE + count + model.scratch_size)
     features = ahead(out, FORECAST_SIZE)
     out[0] = out[1] = out[2] = out[3] = 0.0
     out[4] = -math.inf
-    if _read(kinds, keys, count, most, x, features):
+    if _read(entrance, x, features):
         _forecast(model, features, out, ahead(features, count))
     return out[0], out[1], out[2], out[3], out[4]
 
@@ -261,16 +275,20 @@ def trace_path(address: int, k: int, out_address: int, stride: int) -> None:
 
 
 _WORD = types.int64
-_READING = (_WORD, OBJECT, OBJECT, _WORD, _WORD, OBJECT)
 _SIGNATURES = {
-    learn: (_WORD,) * 6,
     tame_rows: (_WORD,) * 4,
-    load_one: (*_READING, OBJECT, OBJECT),
-    predict_one: _READING,
+    learn_one: (_WORD, OBJECT, OBJECT, OBJECT),
+    predict_one: (_WORD, OBJECT),
     predict_many: (_WORD,) * 4,
     expand_many: (_WORD,) * 4,
     trace_path: (_WORD,) * 4,
 }
+
+
+@functools.cache
+def engine() -> Any:
+    """`learn`, with an `address` for compiled code and `ctypes` for Python."""
+    return c_function(learn, _WORD(*[_WORD] * 6))
 
 
 @functools.cache

@@ -1,65 +1,31 @@
-"""The engine's memory for one estimator: set up from its arguments, grown, dumped and restored."""
+"""One estimator's engine memory: grown with its design, bound to code, dumped and restored."""
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 import math
 import struct
-import sys
 from collections.abc import Callable, Container, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import links
 from .._features.design import Design
 from .._features.encoder import Reader
 from .._features.inputs import in_fixed_order
 from .._features.terms import Term
 from .._native.lanes import LANES
-from .._native.records import Record
 from .._native.rows import FEATURES, LARGEST, SIDE, SIDES
-from ..solvers import Solver
 from . import calls, short_way, state
+from .blueprint import Blueprint, new_model
 from .inference import gain
 from .levels import groups, tables
-from .settings import IRLS
 
 if TYPE_CHECKING:
-    from ..distributions import Family
+    pass
 
-SomeRecord = TypeVar("SomeRecord", bound=Record)
-
-# Scale and shape learn less from a row than the location does. Without selection to find that out,
-# they need this many times the rows for each term.
-CAUTION = (1.0, 4.0, 16.0, 16.0)
 # With selection, a short memory is stretched for no more terms than this.
 MOST_SELECTED_TERMS = 10
-# Across a column's extent, an effect behind a log or logit link has a prior standard deviation of
-# 2.5, as Gelman, Jakulin, Pittau and Su (2008) suggest.
-WEAK_PRECISION = 1.0 / 2.5**2
-# Under forgetting, a coefficient stays known as by this many rows at its column's extent.
-HELD_ROWS = 0.25
 MEMORY = 1.5
-# The rows that the warm-up has room for at first.
-FIRST_ROOM = 16
-
-
-@dataclasses.dataclass(frozen=True)
-class Blueprint:
-    """An estimator's arguments, resolved for each parameter. A linear model has no family."""
-
-    family: Family | None
-    selections: Sequence[Sequence[Hashable] | None]
-    splines: Any
-    offsets: Sequence[Hashable | None]
-    solvers: Sequence[Solver]
-    forgets: Sequence[float]
-    irls: IRLS
-    reports_median: bool
-    max_columns: int
-    counts_frequencies: bool = False
 
 
 class Core:
@@ -77,88 +43,11 @@ class Core:
         )
         # For each mark of unknown values, how many features there were, and which one it is for.
         self.marks: list[tuple[int, int]] = []
-        self.model = self._new_model()
+        self.model = new_model(blueprint, self.design)
         self.fallible = False
         self._is_bound = False
         self._bound_sides: set[float] = set()
         self._fit_to_design()
-        if self.family is not None:
-            starts = _default_predictors(self.family)
-            for parameter, start in zip(self.model.parameters, starts, strict=True):
-                parameter.regression.moments.mean_z, parameter.lowest, parameter.highest = start
-            self.model.next_refit = 1
-            self.model.recent.resize(self.model.recent.width, FIRST_ROOM)
-
-    def _new_model(self) -> state.Model:
-        blueprint, irls = self.blueprint, self.blueprint.irls
-        model = state.Model(height=state.N_SIGNS)
-        model.inputs, model.recent, model.cycles = state.Inputs(), state.Recent(), state.Cycles()
-        model.batch = state.Batch(state.MAX_PARAMETERS, 1)
-        model.scores = state.Scores(state.MAX_PARAMETERS)
-        model.parameters = [self._new_parameter(k) for k in range(len(blueprint.solvers))]
-        model.splines = [self._new_spline(feature) for feature in self.design.spline_start]
-        model.n_parameters, model.n_splines = len(model.parameters), len(model.splines)
-        model.feature_reach = irls._guard("feature_reach")
-        model.predictor_margin = irls._guard("predictor_margin")
-        model.restarts = int(irls._guard("restart", False))
-        model.least_target, model.greatest_target = math.inf, -math.inf
-        model.itself = model.address
-        model.reports_median = blueprint.reports_median
-        if self.family is None:
-            model.target_low, model.target_high = -LARGEST, LARGEST
-            model.started = 1
-        else:
-            support, names = self.family._support, self.family._names
-            model.target_low, model.target_high = support.low, support.high
-            model.target_whole = support.integer
-            model.marks_unknowns = irls.safeguards
-            has_scale = len(names) > 1 and model.parameters[1].is_dimensionless
-            model.widens = has_scale and irls.safeguards and irls.hold_out
-            model.mu_is_central = self.family._mu_is_orthogonal
-            model.sigma_is_unbounded = self.family._links[len(names) > 1].bounds[1] == math.inf
-            order = dict.fromkeys([*(irls.order or ()), *names])
-            model.order[: len(names)] = [names.index(name) for name in order]
-            model.warmup = min(irls.warmup, sys.maxsize // 2)
-            model.ends_warmup_early = irls.safeguards and not model.splines
-            model.refit_cycles = assigned(state.Cycles(), irls._cycles("warm-up"))
-        assigned(model.cycles, irls._cycles("row"))
-        return model
-
-    def _new_parameter(self, k: int) -> state.Parameter:
-        problem = state.Regression()
-        problem.moments, problem.fit, problem.candidate = state.Moments(), state.Fit(), state.Fit()
-        problem.groups = []
-        assigned(problem, self.blueprint.solvers[k]._settings())
-        problem.fit.fraction = problem.top_fraction
-        problem.retention = problem.level_retention = 1.0 - self.blueprint.forgets[k]
-        problem.counts_frequencies = self.blueprint.counts_frequencies
-        problem.shuns_single_rows = k > 0
-        caution = 1.0 if problem.selects else CAUTION[k]
-        problem.rows_per_term = caution * self.blueprint.irls._guard("rows_per_term", 0.0)
-        parameter = state.Parameter()
-        parameter.seen_low, parameter.seen_high = state.UNSEEN, -state.UNSEEN
-        parameter.margin = math.inf
-        parameter.regression, parameter.working = problem, state.Working(height=1)
-        parameter.working.stored, parameter.meat = (
-            state.Moments(),
-            state.Meat(0, state.PENDING_ROWS),
-        )
-        parameter.offset_source = self.design.source_of(self.design.offsets[k])
-        if self.family is not None:
-            parameter.is_dimensionless = _is_dimensionless(self.family, k)
-            is_identity = type(self.family._links[k]) is links.Identity
-            parameter.is_direct = k == 0 and is_identity and not parameter.is_dimensionless
-        if self.blueprint.irls.safeguards:
-            problem.weak_precision = WEAK_PRECISION * parameter.is_dimensionless
-            problem.held_rows = HELD_ROWS * (problem.level_retention < 1.0)
-        return parameter
-
-    def _new_spline(self, feature: Hashable) -> state.Spline:
-        count = self.design.splines[feature]._n_columns()
-        # No basis has more than two pieces over its columns, and a piece takes four rows.
-        spline = state.Spline(count, 4 * (count + 2))
-        spline.feature = self.design.index[feature]
-        return spline
 
     def add_features(self, names: Sequence[Hashable]) -> None:
         """Features that were 0 in all rows so far."""
@@ -219,19 +108,17 @@ class Core:
         self._widen_all()
 
         self.row = np.zeros(FEATURES + count)
-        # It takes the target, the weight and the features, and leaves the row uncensored.
-        self.pack_row = functools.partial(
-            struct.Struct(f"2d8x{count}d").pack_into, self.row.data, 0
-        )
+        self._pack = struct.Struct(f"{FEATURES + count}d").pack_into
         # The short way is closed until the long one has opened it, for a reader.
-        self.load: Callable[..., bool] = short_way.cannot_load
+        self.learn: Callable[..., int] = short_way.cannot_learn
         self.predict: Callable[..., tuple[float, ...]] = short_way.cannot_predict
         self._readers: dict[str, Any] = {}
 
     def _widen_all(self) -> None:
         model = self.model
         for k in range(model.n_parameters):
-            self._widen(k)
+            if self.design.columns[k] or self.design.groups[k]:
+                self._widen(k)
         # The columns, a design row, and two more of those for its leverage.
         model.scratch_size = model.width + 3 * max(LANES, *(p.stride for p in model.parameters))
 
@@ -244,19 +131,22 @@ class Core:
         records += [parameter.working.stored] if problem.searches_fully else []
         for record in records:
             record.resize(len(columns))
-        for j, column in enumerate(columns[first:], first):
-            low, high, weight = self.blueprint.solvers[k]._column(column.feature)
-            if column.marks_unknown and (low, high) != (0.0, 0.0):
-                low, high = -math.inf, math.inf
-            basis = self.design.splines.get(column.feature)
-            if basis is not None and basis._is_smoothed(column.part or 0):
-                problem.smooth_group[j] = 1 + self.design.index[column.feature]
-                problem.has_smooth, weight, problem.smoothing[j] = 1, 0.0, state.FIRST_SMOOTHING
-            parameter.source[j], problem.all[j] = column.source, j
-            problem.lower[j], problem.upper[j], problem.penalty_weight[j] = low, high, weight
-            problem.fit.beta[j] = min(max(0.0, low), high)
-            if problem.selects:
-                problem.candidate.beta[j] = problem.fit.beta[j]
+        solver, splines, new = self.blueprint.solvers[k], self.design.splines, columns[first:]
+        settings = np.array([solver._column(column.feature) for column in new]).reshape(-1, 3)
+        for j, column in enumerate(new):
+            if column.marks_unknown and settings[j, :2].any():
+                settings[j, :2] = -math.inf, math.inf
+            if column.feature in splines and splines[column.feature]._is_smoothed(column.part or 0):
+                problem.smooth_group[first + j] = 1 + self.design.index[column.feature]
+                problem.smoothing[first + j] = state.FIRST_SMOOTHING
+                problem.has_smooth, settings[j, 2] = 1, 0.0
+        problem.lower[first:], problem.upper[first:], problem.penalty_weight[first:] = settings.T
+        parameter.source[first:] = [column.source for column in new]
+        problem.all = np.arange(len(columns))
+        for fit in (
+            (problem.fit, problem.candidate)[: 1 + problem.selects] if problem.is_bounded else ()
+        ):
+            fit.beta[first:] = np.clip(0.0, settings[:, 0], settings[:, 1])
         groups.extend(problem, k, self.design, first)
         # The intercept may follow the last few rows, but slopes need their rows for each term.
         terms = min(len(columns), MOST_SELECTED_TERMS) if problem.selects else len(columns)
@@ -301,24 +191,27 @@ class Core:
             self.bind_side(side)
 
     def prepare_to_learn(self, reader: Reader | None) -> None:
-        """Provide `learn_row`, which learns `row`, and if no row needs Python's eye, `load`."""
+        """Open `learn`, unless every row still has to be examined."""
         self.bind()
-        if self._readers.get("learn", False) is not reader:
-            model, row = self.model.address, self.row.ctypes.data
-            learn = calls.compiled(calls.learn)
-            self.learn_row = functools.partial(learn, model, row, 1, 0, 0, calls.IN_ORDER)
-            if not (self.unseen or self.fallible):
-                self.load = short_way.loader(row, self.design, reader)
-                self._readers["learn"] = reader
+        if self._readers.get("learn", False) is not reader and not (self.unseen or self.fallible):
+            where = self.model.address, self.row.ctypes.data, self.design
+            self.learn = short_way.for_dicts(calls.learn_one, *where, reader)
+            self._readers["learn"] = reader
+
+    def learn_row(self, *packed: float) -> bool:
+        """True if the engine has stopped at it."""
+        self._pack(self.row.data, 0, *packed)
+        where = self.model.address, self.row.ctypes.data
+        return calls.engine().ctypes(*where, 1, 0, 0, calls.IN_ORDER) != 0
 
     def prepare_to_predict(self, reader: Reader | None) -> None:
-        """Provide `predict_list`, for all features' numbers, and `predict` for a dict."""
+        """Provide `predict_list`, for all features' numbers, and open `predict`."""
         self.bind()
         if self._readers.get("predict", False) is not reader:
-            model = self.model.address
-            self.predict_list = short_way.from_list(calls.predict_one, model, self.design)
+            where = self.model.address, 0, self.design
+            self.predict_list = short_way.for_lists(calls.predict_one, *where)
             if not self.fallible:
-                self.predict = short_way.predictor(model, self.design, reader)
+                self.predict = short_way.for_dicts(calls.predict_one, *where, reader)
             self._readers["predict"] = reader
 
     def raise_callback_error(self) -> None:
@@ -402,41 +295,3 @@ class Core:
             parameter.regression.fit.list_active()
             parameter.regression.candidate.list_active()
         return core
-
-
-def _is_dimensionless(family: Family, k: int) -> bool:
-    """Whether a change of the target's unit only shifts the predictor, if it moves it at all."""
-    link = type(family._links[k])
-    if link is not links.Identity:
-        return link in (links.Log, links.Logit, links.Probit, links.CLogLog)
-    # A shape, or the mean of a logarithm, is signed and has limits of its own.
-    return any(r.domain[0] == -math.inf < r.low for r in family._ranges[k : k + 1])
-
-
-def _default_predictors(family: Family) -> list[tuple[float, float, float]]:
-    return [predictor_range(*pair) for pair in zip(family._links, family._default, strict=True)]
-
-
-def predictor_range(
-    link: Any, start: float, low: float = -math.inf, high: float = math.inf
-) -> tuple[float, float, float]:
-    """The start and the limits of a parameter as predictors, within what its link can reach."""
-    floor, ceiling = link.bounds
-    if math.isfinite(floor) or math.isfinite(ceiling):
-        if not floor < start < ceiling:
-            edge = floor if start <= floor else ceiling
-            inset = 0.1 * min(ceiling - floor, max(abs(edge), abs(start)) or 1.0)
-            start = floor + inset if start <= floor else ceiling - inset
-        low, high = max(low, -LARGEST), min(high, LARGEST)
-        if math.isfinite(floor):
-            low = max(low, floor + 1e-12 * max(start - floor, abs(floor)))
-        if math.isfinite(ceiling):
-            high = min(high, ceiling - 1e-12 * max(ceiling - start, abs(ceiling)))
-    eta, *ends = link.link(np.array([min(max(start, low), high), low, high])).tolist()
-    return eta, min(ends), max(ends)
-
-
-def assigned(record: SomeRecord, values: dict[str, Any]) -> SomeRecord:
-    for name, value in values.items():
-        setattr(record, name, value)
-    return record

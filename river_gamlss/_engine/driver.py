@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def learn_packed(
     core: Core, rows: np.ndarray, count: int, forecasts: np.ndarray | None = None, lead: int = 0
 ) -> list[str]:
     """Learn the first `count` rows in order. Returns warnings."""
-    learn, messages, done = calls.compiled(calls.learn), [], 0
+    learn, messages, done = calls.engine().ctypes, [], 0
     core.bind_for(rows)
     warmup.make_room(core, count)
     while done < count:
@@ -65,12 +66,7 @@ def attend(core: Core, row: np.ndarray) -> list[str]:
     if signal & NO_MEMORY:
         core.model.signal = 0
         raise MemoryError(TOO_LARGE)
-    # Only unknown values change more than the engine's records.
-    revert = (
-        functools.partial(core.take_over, core.dump())
-        if signal & UNKNOWNS
-        else core.model.snapshot()
-    )
+    revert = _way_back(core, signal)
     try:
         messages = _answer(core, signal, row)
     except BaseException:
@@ -82,6 +78,12 @@ def attend(core: Core, row: np.ndarray) -> list[str]:
     finally:
         core.model.signal = 0
     return messages
+
+
+def _way_back(core: Core, signal: int) -> Callable[[], None]:
+    if signal & UNKNOWNS:
+        return functools.partial(core.take_over, core.dump())
+    return (core.model.recent if signal == REFITTED else core.model).snapshot()
 
 
 def finish(core: Core) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from . import calls, state
-from .core import Core, assigned, predictor_range
+from .blueprint import assigned, predictor_range
+from .core import Core
 from .irls.batch import CELLS_FOR_A_THREAD
 from .levels import groups
 from .settings import Mode
@@ -89,7 +90,7 @@ def _fit(
         model.batch_cycles.response_bound = math.inf
     shifts = None if levels is None else np.ascontiguousarray(levels[:, 1 : 1 + len(problems)])
     arguments = rows.ctypes.data, len(rows), 0 if shifts is None else shifts.ctypes.data, 0, task
-    learn = functools.partial(calls.compiled(calls.learn), model.address, *arguments)
+    learn = functools.partial(calls.engine().ctypes, model.address, *arguments)
     caps = [problem.rows_per_term for problem in problems]
     try:
         groups.hold(model, levels)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,46 +12,35 @@ from .._features.design import Design
 from .._features.encoder import Reader
 from .._features.inputs import PLAIN_TYPES
 from . import calls
+from .state import Entrance
 
-# For a row that has to be examined, `load` returns False and `predict` this.
 NO_FORECAST = (-math.inf,) * calls.FORECAST_SIZE
 
 
-def cannot_load(x: Any, y: Any, w: Any) -> bool:
-    return False
+def cannot_learn(x: Any, y: Any, w: Any) -> int:
+    return calls.UNREAD
 
 
 def cannot_predict(x: Any) -> tuple[float, ...]:
     return NO_FORECAST
 
 
-def loader(row: int, design: Design, reader: Reader | None) -> Callable[..., bool]:
-    """`load(x, y, w)`, which packs a row at that address."""
-    return _way(calls.load_one, row, design, reader, False)
+def for_lists(entry: Any, model: int, row: int, design: Design) -> Callable[..., Any]:
+    """`calls.learn_one` or `calls.predict_one`, for a list of all features' numbers."""
+    return _bound(entry, model, row, list(design.index), -1)
 
 
-def predictor(model: int, design: Design, reader: Reader | None) -> Callable[..., Any]:
-    """`predict(x)` for the model at that address."""
-    return _way(calls.predict_one, model, design, reader, NO_FORECAST)
-
-
-def from_list(entry: Any, address: int, design: Design) -> Callable[..., Any]:
-    """The entry point for a list of all features' numbers."""
-    return functools.partial(
-        calls.compiled(entry), address, PLAIN_TYPES, None, len(design.index), -1
-    )
-
-
-def _way(entry: Any, address: int, design: Design, reader: Reader | None, refusal: Any) -> Any:
+def for_dicts(entry: Any, model: int, row: int, design: Design, reader: Reader | None) -> Any:
+    """The same for a user's row."""
     keys = list(design.index)
-    # A dict that has all the features and no more keys than this has nothing new.
-    most = len(keys) if design.takes_new else 1 << 62
+    most_keys = len(keys) if design.takes_new else sys.maxsize
     if reader is None and all(type(key) in (str, int) for key in keys):
-        return functools.partial(calls.compiled(entry), address, PLAIN_TYPES, keys, len(keys), most)
-    call, read = from_list(entry, address, design), reader or (lambda x: [x[key] for key in keys])
+        return _bound(entry, model, row, keys, most_keys)
+    call, read = for_lists(entry, model, row, design), reader or (lambda x: [x[k] for k in keys])
+    refusal = calls.UNREAD if entry is calls.learn_one else NO_FORECAST
 
     def through_reader(x: Any, *others: Any) -> Any:
-        if type(x) is not dict or len(x) > most:
+        if type(x) is not dict or len(x) > most_keys:
             return refusal
         try:
             numbers = read(x)
@@ -59,3 +49,14 @@ def _way(entry: Any, address: int, design: Design, reader: Reader | None, refusa
         return call(numbers, *others)
 
     return through_reader
+
+
+def _bound(entry: Any, model: int, row: int, keys: list[Any], most_keys: int) -> Any:
+    entrance = Entrance()
+    entrance.model, entrance.row, entrance.kinds = model, row, id(PLAIN_TYPES)
+    entrance.keys, entrance.n_features, entrance.most_keys = id(keys), len(keys), most_keys
+    if entry is calls.learn_one:
+        entrance.learn = calls.engine().address
+    call = functools.partial(calls.compiled(entry), entrance.address)
+    vars(call)["keeps_alive"] = entrance, keys
+    return call

@@ -422,3 +422,17 @@ class Model(Record):
     columns: Array = real("width")
     ordinary: Array = real("width")
     pair: Array = real("height")
+
+
+class Entrance(Record):
+    """How one Python object becomes a row of a model. All but the counts are addresses."""
+
+    model: int = whole()
+    row: int = whole()
+    learn: int = whole()
+    # The set of the types that are plain numbers, and the list of the features' keys.
+    kinds: int = whole()
+    keys: int = whole()
+    n_features: int = whole()
+    # The most keys of a dict that brings nothing new, or -1 if the numbers come as a list.
+    most_keys: int = whole()

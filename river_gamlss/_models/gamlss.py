@@ -11,8 +11,8 @@ import numpy as np
 from .. import _arguments
 from .._engine import health as _health
 from .._engine import reports
+from .._engine.blueprint import Blueprint
 from .._engine.calls import FORECAST_SIZE
-from .._engine.core import Blueprint
 from .._engine.inference import intervals
 from .._engine.settings import IRLS
 from .._features import frames
@@ -185,10 +185,12 @@ class GAMLSSRegressor(StreamingRegressor):
 
     def predict_one(self, x: Mapping[Any, Any]) -> Forecast:
         """The point forecast, as a float whose `dist` is the predictive distribution."""
-        theta = self._predict_row(x)
+        with self._lock:
+            theta = self._core.predict(x)
         point = theta[4]
-        if point != point:
-            point = self._point(self._predictive(theta))
+        if not point > -1e308:
+            theta = self._predict_row(x)
+            point = theta[4] if theta[4] == theta[4] else self._point(self._predictive(theta))
         forecast = Forecast(point)
         forecast._family = self.distribution
         forecast._theta = theta

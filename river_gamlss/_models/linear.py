@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _arguments
 from .._engine import reports
-from .._engine.core import Blueprint
+from .._engine.blueprint import Blueprint
 from .._engine.settings import IRLS
 from ..solvers import Lasso, Solver
 from .arguments import own_names

@@ -13,13 +13,14 @@ from river import base
 
 from .._base import Component, HeldInterrupts, new_lock
 from .._engine import calls, driver, health, migration, warmup
-from .._engine.core import Blueprint, Core
+from .._engine.blueprint import Blueprint
+from .._engine.core import Core
 from .._features import censoring, frames, inputs, values
 from .._features.batches import Batch
 from .._features.encoder import Encoder, for_forecast, placed
 from .._features.schema import News
 from .._features.terms import MOST_NEW_TERMS, Term
-from .._native.rows import LARGEST, SIDE, SIDES, WEIGHT
+from .._native.rows import LARGEST, SIDES, WEIGHT
 from . import telling
 
 _REFUSED_POINT = -np.inf
@@ -79,11 +80,11 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
         """
         with self._lock:
             core = self._core
-            is_plain = censored is None and core.load(x, y, w)
             try:
-                if is_plain and not core.learn_row():
+                outcome = core.learn(x, y, w) if censored is None else calls.UNREAD
+                if not outcome:
                     return
-                if is_plain and not driver.was_refused(core):
+                if outcome != calls.UNREAD and not driver.was_refused(core):
                     messages = driver.attend(core, core.row)
                 else:
                     messages = self._learn_examined(x, y, w, censored)
@@ -112,15 +113,13 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             with HeldInterrupts() if new or news.kinds or news.levels else _NOT_HELD:
                 messages = self._admit(new, x, news)
                 core.prepare_to_learn(self._encoder.reader(core.design))
-                core.pack_row(target, weight, *numbers, *map(row.get, new))
-                core.row[SIDE] = side
-                needs_attention = core.learn_row()
+                needs_attention = core.learn_row(target, weight, side, *numbers, *map(row.get, new))
             core.raise_callback_error()
             if needs_attention:
                 messages += driver.attend(core, core.row)
             return messages + health.never_seen(core)
 
-        calls.compiled(calls.learn), calls.compiled(calls.load_one)
+        calls.engine(), calls.compiled(calls.learn_one)
         core.bind_side(side)
         return self._atomically(learn) if core.fallible else learn()
 

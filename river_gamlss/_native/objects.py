@@ -26,11 +26,33 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
+def _field(builder: Any, value: Any, offset: int, kind: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(value, [_WORD(offset)]), kind.as_pointer()))
+
+
 def _type_of(builder: Any, value: Any) -> Any:
-    """Borrowed from the value."""
-    kind = _call(builder, "PyObject_Type", _OBJECT, value)
-    _call(builder, "Py_DecRef", ir.VoidType(), kind)
-    return kind
+    """Every object's header ends in its type."""
+    return _field(builder, value, object.__basicsize__ - 8, _OBJECT)
+
+
+@intrinsic
+def object_at(typing: Any, address: Any) -> Any:
+    """The object that has this `id`, which the caller keeps alive."""
+    return OBJECT(types.int64), lambda _, b, __, a: b.inttoptr(a[0], _OBJECT)
+
+
+@intrinsic
+def release_interpreter(typing: Any) -> Any:
+    return types.voidptr(), lambda _, b, *__: _call(b, "PyEval_SaveThread", _OBJECT)
+
+
+@intrinsic
+def acquire_interpreter(typing: Any, thread: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        context.get_python_api(builder).restore_thread(arguments[0])
+        return context.get_dummy_value()
+
+    return types.none(types.voidptr), emit
 
 
 @intrinsic
@@ -62,7 +84,7 @@ def look_up(typing: Any, mapping: Any, key: Any) -> Any:
     """Borrowed from a dict, or null. The key's hash and equality must run no Python code."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _call(builder, "PyDict_GetItem", _OBJECT, *arguments)
+        return _call(builder, "PyDict_GetItemWithError", _OBJECT, *arguments)
 
     return types.voidptr(OBJECT, types.voidptr), emit
 
@@ -79,7 +101,9 @@ def number_in(typing: Any, value: Any, kinds: Any) -> Any:
             is_float = builder.icmp_unsigned("==", kind, api.get_c_object("PyFloat_Type"))
             with builder.if_else(is_float) as (then, otherwise):
                 with then:
-                    builder.store(api.float_as_double(value), number)
+                    builder.store(
+                        _field(builder, value, object.__basicsize__, ir.DoubleType()), number
+                    )
                 with otherwise:
                     found = _call(builder, "PySet_Contains", _INT, kinds, kind)
                     with builder.if_then(builder.icmp_signed("==", found, _INT(1))):

@@ -23,6 +23,7 @@ def _reader(kind: types.Type) -> Any:
 
 floats_at = _reader(_FLOATS)
 model_at = _reader(RecordType("Model"))
+entrance_at = _reader(RecordType("Entrance"))
 
 
 @intrinsic
@@ -42,7 +43,7 @@ def _caller(signature: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         returns_nothing = signature.return_type is types.none
-        result = ir.VoidType() if returns_nothing else ir.DoubleType()
+        result = ir.VoidType() if returns_nothing else context.get_value_type(signature.return_type)
         kind = ir.FunctionType(result, [context.get_value_type(a) for a in signature.args])
         function = builder.inttoptr(arguments[0], kind.as_pointer())
         value = builder.call(function, [builder.extract_value(arguments[1], i) for i in positions])
@@ -61,4 +62,5 @@ call_logpdf = _caller(types.float64(types.float64, _FLOATS))
 call_derivatives = _caller(types.none(types.int64, types.float64, _FLOATS, _FLOATS))
 call_center = _caller(types.float64(types.int64, _FLOATS))
 call_inverse_link = _caller(types.none(types.float64, types.float64, _FLOATS))
+call_learn = _caller(types.int64(*[types.int64] * 6))
 call_start = _caller(types.none(types.int64, _FLOATS, _FLOATS, types.int64, _FLOATS))
