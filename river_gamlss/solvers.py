@@ -68,7 +68,8 @@ class ElasticNet(Solver):
         distribution's deviance.
     search
         "spread" walks the path a few strengths a row. "full" solves the whole path in every
-        iteration of every row, as the paper does, at over ten times the cost.
+        iteration of every row, as the paper does, at over ten times the cost. With an L2 penalty
+        and more than 32 columns, "spread" tries ten strengths and the neighbours of the last best.
     grid_size
         The number of strengths on the path, evenly spaced in their logarithm.
     grid_depth

@@ -270,7 +270,7 @@ def trace_path(address: int, k: int, out_address: int, stride: int) -> None:
         out[0], out[1] = strength_of(problem, candidate), degrees_of_freedom(problem, candidate)
         out[2] = criterion(problem, candidate)
         scale(ahead(out, PATH_HEADER), 1.0, candidate.beta, candidate.width)
-        if not descend_path(problem):
+        if not descend_path(problem, -1):
             return
 
 

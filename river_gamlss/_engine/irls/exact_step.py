@@ -88,7 +88,7 @@ def _search_path(model: Model, k: int) -> None:
     candidate = problem.candidate
     start_path(problem)
     set_penalty(problem, candidate)
-    best = math.inf
+    best, last_best = math.inf, problem.fit.level
     while True:
         working.unconverged |= not solve_fully(problem, candidate)
         if problem.selects_globally:
@@ -104,7 +104,7 @@ def _search_path(model: Model, k: int) -> None:
         if value < best or candidate.level == 0:
             best = value
             copy_fit(problem.fit, candidate)
-        if value == math.inf or not descend_path(problem):
+        if value == math.inf or not descend_path(problem, last_best):
             return
 
 

@@ -90,13 +90,16 @@ def release_all(fit: Fit) -> None:
 @kernel
 def rebuild(problem: Regression, fit: Fit) -> None:
     """Invert the active block afresh, leaving out columns that went constant or aliased."""
-    count, columns = fit.n_active, problem.order
+    count, columns, width = fit.n_active, problem.order, fit.width
     for r in range(count):
         columns[r] = fit.active[r]
     release_all(fit)
     for r in range(count):
         if problem.spread[columns[r]] > 0.0:
+            # Columns come in order, so the inverse is still zero beyond this one.
+            fit.width = columns[r] + 1
             admit(problem, fit, columns[r], False)
+    fit.width = width
 
 
 @kernel

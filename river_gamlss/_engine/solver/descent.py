@@ -43,6 +43,9 @@ STALE_STEPS = 6
 MAX_STEPS = 24
 # Beyond this many active columns a rebuild stalls a row, so mending is tried first.
 WIDE = 96
+# Beyond this many columns, a ridge that the engine chose is not followed to its last digit, but
+# to within this share of a standard error.
+FINE_UP_TO, NEAR_ENOUGH = 32, 0.01
 
 
 @kernel
@@ -156,14 +159,24 @@ def dispersion(problem: Regression) -> float:
 
 
 @kernel
+def has_rough_ridge(problem: Regression) -> bool:
+    is_chosen = problem.shrinkage > 0.0 or (problem.selects != 0 and problem.l1_ratio < 1.0)
+    return is_chosen and problem.width > FINE_UP_TO and not problem.searches_fully
+
+
+@kernel
 def solve(problem: Regression, fit: Fit) -> bool:
     """Move to the optimum from where the fit is. False if `problem.work` ran out first."""
     unit = math.sqrt(max(problem.moments.square_z, 0.0))
+    tolerance, entry_tolerance = ACTIVE_TOLERANCE * unit, ENTRY_TOLERANCE * unit
+    if has_rough_ridge(problem):
+        error = math.sqrt(residual_squares(problem, fit) / max(effective_rows(problem), 1.0))
+        tolerance = entry_tolerance = max(NEAR_ENOUGH * error, entry_tolerance)
     steps = 0
     while True:
-        optimal = _set_residual(problem, fit, ACTIVE_TOLERANCE * unit)
+        optimal = _set_residual(problem, fit, tolerance)
         if optimal or steps >= MAX_STEPS:
-            if not _coordinate_pass(problem, fit, ENTRY_TOLERANCE * unit):
+            if not _coordinate_pass(problem, fit, entry_tolerance):
                 return True
             steps = 0
         elif problem.work > 0:

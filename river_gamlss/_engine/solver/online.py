@@ -13,6 +13,7 @@ from .algebra import dot, subtract, zero
 from .descent import (
     UNDERFLOW,
     effective_rows,
+    has_rough_ridge,
     measure_columns,
     refresh_gradient,
     residual_squares,
@@ -145,6 +146,9 @@ def _continue_search(problem: Regression, is_sound: bool) -> None:
         if not problem.selects:
             pause_search(problem)
             return
+        if has_rough_ridge(problem):
+            # The fit's degrees of freedom are read from its inverse, which has lagged.
+            rebuild(problem, fit)
     # The best strength lies just above the one at which the next column enters, so that column
     # often creeps in. Charging the fit for it would let every later point of the walk look better.
     price = complexity(problem, fit)
@@ -171,7 +175,7 @@ def _continue_search(problem: Regression, is_sound: bool) -> None:
         if is_better or (best == math.inf and candidate.level == 0):
             best, problem.adopted_price = value, price
             copy_fit(fit, candidate)
-        if value == math.inf or not descend_path(problem):
+        if value == math.inf or not descend_path(problem, fit.level):
             pause_search(problem)
             return
         problem.work -= 1

@@ -10,9 +10,17 @@ from ..levels.variances import random_freedom, random_penalty, tune_variances
 from ..state import Array, Fit, Regression
 from .active_set import apply_inverse, rebuild, release_all
 from .algebra import dot, zero
-from .descent import effective_rows, refresh_gradient, residual_squares, set_penalty, solve
+from .descent import (
+    effective_rows,
+    has_rough_ridge,
+    refresh_gradient,
+    residual_squares,
+    set_penalty,
+    solve,
+)
 
 LEAST_SMOOTHING, MOST_SMOOTHING = 1e-4, 1e9
+COARSE_LEVELS, NEIGHBOURS = 10, 2
 
 
 @kernel
@@ -90,13 +98,24 @@ def start_path(problem: Regression) -> None:
 
 
 @kernel
-def descend_path(problem: Regression) -> bool:
-    """Give the candidate the next smaller strength. False at the end of the path."""
+def descend_path(problem: Regression, near: int) -> bool:
+    """Give the candidate a smaller strength. False at the end of the path.
+
+    With an L2 penalty each strength costs an inversion, so a wide path is searched coarsely, but
+    for the levels around `near`. That is the best one so far, or -1 for all levels.
+    """
     candidate = problem.candidate
     if candidate.level + 1 >= problem.n_levels:
         return False
-    candidate.level += 1
-    candidate.fraction *= problem.level_ratio
+    spacing = problem.n_levels // COARSE_LEVELS if near >= 0 and has_rough_ridge(problem) else 0
+    while True:
+        candidate.level += 1
+        candidate.fraction *= problem.level_ratio
+        is_last = candidate.level + 1 == problem.n_levels
+        if spacing < 2 or is_last or candidate.level % spacing == 0:
+            break
+        if abs(candidate.level - near) <= NEIGHBOURS:
+            break
     set_penalty(problem, candidate)
     if problem.l1_ratio < 1.0:
         rebuild(problem, candidate)
