@@ -27,6 +27,17 @@ entrance_at = _reader(RecordType("Entrance"))
 
 
 @intrinsic
+def floats_in(typing: Any, packed: Any) -> Any:
+    """The contents of a `bytes` object."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(packed)(context, builder, arguments[0]).data
+        return builder.bitcast(data, context.get_value_type(_FLOATS))
+
+    return _FLOATS(packed), emit
+
+
+@intrinsic
 def ahead(typing: Any, array: Any, count: Any) -> Any:
     """The same array, from position `count` on."""
     return array(array, types.int64), lambda _, b, __, a: b.gep(a[0], [a[1]])

@@ -169,7 +169,8 @@ def solve(problem: Regression, fit: Fit) -> bool:
     """Move to the optimum from where the fit is. False if `problem.work` ran out first."""
     unit = math.sqrt(max(problem.moments.square_z, 0.0))
     tolerance, entry_tolerance = ACTIVE_TOLERANCE * unit, ENTRY_TOLERANCE * unit
-    if has_rough_ridge(problem):
+    # Joint fits and models without safeguards stay exact.
+    if has_rough_ridge(problem) and problem.rows_per_term > 0.0:
         error = math.sqrt(residual_squares(problem, fit) / max(effective_rows(problem), 1.0))
         tolerance = entry_tolerance = max(NEAR_ENOUGH * error, entry_tolerance)
     steps = 0
