@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -19,7 +20,12 @@ class ResultColumns:
     """The columns for all of a frame's rows, filled in any order."""
 
     def __init__(self, plan: Plan, count: int) -> None:
-        self._plan, self._count = plan, count
+        self._plan = plan
+        # One large block goes back to the system when it is dropped, and a column that is never
+        # touched takes no memory. Separate ones would leave holes among the groups' models.
+        names = plan.column_names()
+        self._room = dict(zip(names, np.empty((len(names), count)), strict=True))
+        self._lock = threading.Lock()
         self.columns: Columns = {}
 
     def write(self, rows: Any, columns: Columns) -> None:
@@ -27,10 +33,11 @@ class ResultColumns:
             self._column(name)[rows] = values
 
     def _column(self, name: str) -> np.ndarray:
-        if name not in self.columns:
-            # Of two threads that get here, setdefault lets one win.
-            self.columns.setdefault(name, np.full(self._count, math.nan))
-        return self.columns[name]
+        with self._lock:
+            if name not in self.columns:
+                self.columns[name] = self._room[name]
+                self.columns[name][:] = math.nan
+            return self.columns[name]
 
     def beside(self, frame: Any) -> Any:
         """A native frame of the keys and these columns, with the index of `frame`."""
