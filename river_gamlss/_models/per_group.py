@@ -92,7 +92,7 @@ class PerGroup(Component, base.MiniBatchRegressor):
         max_groups: int = 20_000,
         n_threads: int | None = None,
     ) -> None:
-        _arguments.instance("model", model, base.Regressor, "GAMLSSRegressor()")
+        pipelines.require_regressor(model)
         _arguments.integer("max_groups", max_groups, 1)
         if n_threads is not None:
             _arguments.integer("n_threads", n_threads, 1)

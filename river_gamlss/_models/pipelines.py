@@ -7,13 +7,19 @@ import inspect
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from river import compose
+from river import base, compose
+
+from .. import _arguments
 
 Result = TypeVar("Result")
 
 
 def last_step(model: Any) -> Any:
     return last_step(model[-1]) if isinstance(model, compose.Pipeline) else model
+
+
+def require_regressor(model: Any) -> None:
+    _arguments.instance("model", last_step(model), base.Regressor, "GAMLSSRegressor()")
 
 
 def with_last_step(model: Any, last: Any) -> Any:
@@ -97,4 +103,32 @@ def learn_row(model: Any, x: Any, y: Any, w: Any = 1.0, censored: str | None = N
     if censored is not None:
         require_keyword(model, "censored")
         options["censored"] = censored
-    model.learn_one(x, y, **options)
+    if isinstance(model, compose.Pipeline) and not _pipelines_pass_keywords():
+        with_last_step(model, _WithKeywords(model[-1], options)).learn_one(x, y)
+    else:
+        model.learn_one(x, y, **options)
+
+
+class _WithKeywords(base.Regressor):
+    """A last step that has a row's keywords already, for the releases of River that drop them."""
+
+    def __init__(self, model: Any, options: dict[str, Any]) -> None:
+        self.model, self.options = model, options
+
+    def learn_one(self, x: Any, y: Any) -> None:
+        learn_row(self.model, x, y, **self.options)
+
+    def predict_one(self, x: Any) -> Any:
+        return self.model.predict_one(x)
+
+
+@functools.cache
+def _pipelines_pass_keywords() -> bool:
+    weights = []
+
+    class Probe(_WithKeywords):
+        def learn_one(self, x: Any, y: Any, w: float = 1.0) -> None:
+            weights.append(w)
+
+    compose.Pipeline(Probe(None, {})).learn_one({}, 0.0, w=2.0)
+    return weights == [2.0]

@@ -122,7 +122,7 @@ class _Encoder:
     def _object(self, value: Any) -> list[Any] | None:
         cls = type(value)
         if cls is VectorDict:
-            node = ["vectordict", *self._nodes(value.__reduce__()[1][:3])]
+            node = ["vectordict", *self._nodes(_vector_parts(value))]
             self._number(value)
             return node
         if not _names.is_stateful(cls) or _names.is_record(cls):
@@ -216,3 +216,13 @@ def _scipy_name(value: Any) -> str | None:
     ):
         return name
     return None
+
+
+def _vector_parts(vector: Any) -> tuple[Any, ...]:
+    """The data, the default's factory and the mask of River's `VectorDict`."""
+    maker, arguments, *state = vector.__reduce__()
+    if maker is VectorDict:
+        return arguments[:3]
+    # In older releases it is a Cython class, whose state is its fields in alphabetical order.
+    data, factory, _, mask, *_ = state[0] if state else arguments[2]
+    return data, factory, mask

@@ -221,7 +221,7 @@ def _teach(models: Sequence[Any], x: Mapping[Any, Any], y: float, w: float) -> N
             model.learn_one(x, y)
     else:
         for model in models:
-            model.learn_one(x, y, w=w)
+            pipelines.learn_row(model, x, y, w)
 
 
 def _runs_user_code(family: Any) -> bool:

@@ -22,7 +22,7 @@ from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
 from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
-from .._models.pipelines import last_step, outside_learn_during_predict, share_warnings
+from .._models.pipelines import last_step, learn_row, outside_learn_during_predict, share_warnings
 from .._models.summary import Summary
 from .._models.undo import roll_back, undo_for
 from ..distributions import Family, JohnsonSUMeanStd
@@ -255,7 +255,7 @@ class Stacked(Component, base.MiniBatchRegressor):
                     learner._gap = gap
                 learner._learn(x, y, w, point)
             elif weighs and w != 1.0:
-                learner.learn_one(x, y, w=w)
+                learn_row(learner, x, y, w)
             else:
                 learner.learn_one(x, y)
 

@@ -113,7 +113,7 @@ def backtest(
     from .._models.streaming import StreamingRegressor
     from ._plan import Plan
 
-    _arguments.instance("model", model, base.Regressor, "GAMLSSRegressor()")
+    pipelines.require_regressor(model)
     if delay is not None:
         _arguments.integer("delay", delay, 0)
     _arguments.integer("warmup", warmup, 0)

@@ -44,7 +44,7 @@ class _JointScore(_MeanScore):
 
     def works_with(self, model: Any) -> bool:
         """Whether the model forecasts several targets."""
-        return isinstance(model, base.MultiTargetRegressor)
+        return isinstance(getattr(model, "_last_step", model), base.MultiTargetRegressor)
 
     def __add__(self, other: Any) -> Metrics:
         from river.metrics.multioutput.base import MultiOutputMetric, MultiOutputRegressionMetric

@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from river import preprocessing
+from river import compose, preprocessing
 from scipy import stats
 from site_frames import sites, small_model
 
@@ -22,7 +22,11 @@ def by_hand(model, frame, delay=1, w=None, sides=None):
         if (j := i - delay) >= 0 and not np.isnan(targets[j]) and (w is None or w[j]):
             options = {} if w is None else {"w": w[j]}
             options |= {} if sides is None else {"censored": sides[j]}
-            model.learn_one(rows[j], targets[j], **options)
+            last, row = model, rows[j]
+            if isinstance(model, compose.Pipeline):  # older River would drop the options
+                model[0].learn_one(row)
+                last, row = model[1], model[0].transform_one(row)
+            last.learn_one(row, targets[j], **options)
         points.append(model.predict_one(x))
     return points
 

@@ -27,7 +27,12 @@ def read_all(rows, **arguments):
     return found, pd.DataFrame(floats), messages
 
 
-@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame, pa.table])
+def polars_frame(columns):
+    """Older releases of polars put all times into UTC."""
+    return pl.DataFrame(columns).with_columns(pl.col("when").dt.convert_time_zone("Europe/Berlin"))
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, polars_frame, pa.table])
 def test_a_frame_reads_as_its_rows_do(library):
     # The clocks go forward in the night between the two.
     nine = [dt.datetime(2026, 3, day, 9, 30, tzinfo=BERLIN) for day in (28, 29)]

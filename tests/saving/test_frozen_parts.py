@@ -60,6 +60,8 @@ def new_parts():
 
 def test_new_pickles_name_no_private_module():
     old = [pickle.loads(pickled) for pickled, _, _ in frozen("format_1").values()]
+    # Once Dask is imported, it pickles all exceptions in its own way.
+    old = [part for part in old if not isinstance(part, Warning)]
     private = {
         name
         for part in [*old, *new_parts()]
