@@ -8,6 +8,7 @@ validation:
 nav:
   - Getting started: index.md
   - With River: river.md
+  - Categories and dates: tables.md
   - Families and links: families.md
   - Your own family or link: extending.md
   - Solvers and forgetting: solvers.md
@@ -25,6 +26,7 @@ nav:
   - Coming from ondil or R: migrating.md
   - The paper's studies: studies.md
   - Speed: speed.md
+  - Categories and dates, measured: benchmarks/tables.md
   - Backtest speed: benchmarks/backtests.md
   - Several targets, measured: benchmarks/several-targets.md
   - Standard errors and censoring, measured: benchmarks/inference.md

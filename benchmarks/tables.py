@@ -16,6 +16,8 @@ import pandas as pd
 import polars as pl
 from report import publish, table
 from river import feature_extraction, stats
+from scipy import sparse, special
+from sklearn import linear_model
 
 import river_gamlss as rg
 
@@ -76,11 +78,11 @@ def streams(folder):
     when = first["dteday"] + pd.to_timedelta(first["hr"], "h")
     X = first.drop(columns=["dteday", "hr", "weekday", "mnth"])
     hand = score(model(), by_hand(X, when, ["season", "weathersit"], X["workingday"]), y)
-    timed = second.with_columns(pl.col("dteday") + pl.duration(hours=pl.col("hr")))
-    add("bikes, `hr` added to the date", hand, y, first.assign(dteday=when), timed)
-    add('bikes, `categorical=["hr"]`', hand, y, first, second, categorical=["hr"])
-    add("bikes, `hr` left a number", hand, y, first, second)
-    header = ["stream", "by hand", "raw, pandas", "raw, polars", "raw over by hand"]
+    add("bikes", hand, y, first, second)
+    first, second = first.rename(columns={"hr": "h"}), second.rename({"hr": "h"})
+    add("bikes, `hr` renamed and declared a category", hand, y, first, second, categorical=["h"])
+    add("bikes, `hr` renamed and left a number", hand, y, first, second)
+    header = ["CRPS on", "by hand", "raw, pandas", "raw, polars", "raw over by hand"]
     publish(PAGE, "streams", table(header, rows))
 
 
@@ -95,6 +97,22 @@ def many_levels(count, n_levels=5000, seed=0):
     return X.assign(shop=[f"shop{i}" for i in level]), (mean + rng.normal(size=count)).to_numpy()
 
 
+def refitted_lasso(X, y, strength):
+    """On a dummy for every level, refitted every SKIP rows, with the spread of its last errors."""
+    dummies = pd.get_dummies(X["shop"], sparse=True, dtype=float).sparse.to_coo()
+    # A large constant is hardly penalised, and is far faster than an intercept on sparse columns.
+    numbers = X.drop(columns="shop").assign(constant=100.0).to_numpy()
+    columns = sparse.hstack([numbers, dummies], format="csr")
+    model = linear_model.Lasso(fit_intercept=False, warm_start=True, tol=1e-2)
+    quantiles, spread = [], y[:SKIP].std()
+    for start in range(SKIP, len(y), SKIP):
+        model.set_params(alpha=strength / start).fit(columns[:start], y[:start])
+        mean = model.predict(columns[start : start + SKIP])
+        quantiles.append(mean[:, None] + spread * special.ndtri(LEVELS))
+        spread = np.sqrt(np.mean((y[start : start + SKIP] - mean) ** 2))
+    return crps(np.vstack(quantiles), y[SKIP:])
+
+
 def levels():
     X, y = many_levels(50_000)
     rows, numbers = [], X.drop(columns="shop")
@@ -106,11 +124,12 @@ def levels():
             encoder.learn_one(x, target)
         found = score(rg.GAMLSSRegressor(), numbers.assign(shop=encoded), y)
         rows.append([f"River's `TargetAgg`, {name}", found])
-    for count in (100, 400):
-        common = X["shop"].where(X["shop"].isin(X["shop"].value_counts().index[:count]))
-        dummies = pd.concat([numbers, pd.get_dummies(common)], axis=1)
-        found = score(rg.GAMLSSRegressor(features={"sigma": []}), dummies, y)
-        rows.append([f"one-hot LASSO, the {count} commonest levels", found])
+    found = min(refitted_lasso(X, y, strength) for strength in (0.5, 1.0, 2.0))
+    rows.append(["one-hot LASSO of scikit-learn, all levels", found])
+    common = X["shop"].where(X["shop"].isin(X["shop"].value_counts().index[:400]))
+    dummies = pd.concat([numbers, pd.get_dummies(common)], axis=1)
+    found = score(rg.GAMLSSRegressor(features={"sigma": []}), dummies, y)
+    rows.append(["one-hot LASSO of this package, the 400 commonest levels", found])
     rows.append(["without the category", score(rg.GAMLSSRegressor(), numbers, y)])
     rows.append(["the true distribution", 1 / np.sqrt(np.pi)])
     publish(PAGE, "levels", table(["model", "CRPS"], [[n, f"{s:.4f}"] for n, s in rows]))

@@ -103,8 +103,8 @@ def refusal(name: Hashable, value: Any, place: str, kind: str | None) -> TypeErr
     reason = unparsed(name, value) if isinstance(value, str) else None
     if reason is None and kind is None:
         reason = (
-            "which is not a number, text, a date or a duration. Convert it, or drop the feature "
-            "with compose.Discard."
+            "which is not a number, text, a date or a duration. Convert it, name it in "
+            "categorical=, or drop the feature with compose.Discard."
         )
     elif reason is None or kind == CATEGORY:
         reason = (

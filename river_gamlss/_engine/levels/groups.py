@@ -16,7 +16,7 @@ from . import tables
 # Until there are levels to compare, the prior is worth this many rows: for the location, then for
 # the other parameters, of which a row says less.
 FIRST_SMOOTHING = (1.0, 10.0)
-FIRST_REPEATS = (4.0, 20.0)
+FIRST_REPEATS = (4.0, 200.0)
 # A table grows by an eighth or so, and by at least this many entries.
 LEAST_GROWTH = 64
 
