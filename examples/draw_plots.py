@@ -40,6 +40,18 @@ def draw_paths(ax, days=300):
     ax.set(xlabel="hour", ylabel="sales")
 
 
+def draw_future(ax):
+    """The hourly calls of docs/forecasting.md."""
+    hours = pd.date_range("2026-03-02", periods=24 * 7 * 6, freq="h", name="time")
+    daily = 60 - 40 * np.cos(2 * np.pi * (hours.hour - 2) / 24)
+    usual = daily * np.where(hours.day_of_week < 5, 1, 0.6)
+    calls = pd.Series(np.random.default_rng(0).poisson(usual), hours, name="calls")
+    forecaster = rg.Forecaster(horizon=48, season=(24, 168))
+    forecaster.learn_many(calls[:-72].to_frame(), target="calls")
+    steps, shown = forecaster.forecast(), calls[-168:-24]
+    rg.plots.forecast_fan(shown[:96], steps, observed=shown[96:], x=shown.index, ax=ax)
+
+
 def main(folder=pathlib.Path(__file__).parent.parent / "docs" / "images"):
     def save(name, size, *drawings):
         figure = Figure(figsize=size, layout="constrained")
@@ -80,6 +92,7 @@ def main(folder=pathlib.Path(__file__).parent.parent / "docs" / "images"):
     save("coefficients", (7, 3.2), lambda ax: rg.plots.coefficients(history, "mu", ax=ax))
     save("path", (7, 3.2), lambda ax: rg.plots.path(model, "mu", ax=ax))
     save("paths", (8, 3.2), draw_paths)
+    save("forecast-fan", (9, 3.4), draw_future)
 
 
 if __name__ == "__main__":

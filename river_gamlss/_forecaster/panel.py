@@ -43,7 +43,7 @@ class Panel:
         indices, by_band = 2 * sum(seasons), bands * at.N_EXPERTS
         # In the order of `Series`.
         stored = [at.N_STATISTICS, width, indices, 2 * len(seasons), by_band, 2 * bands]
-        stored += [2 * short, short, short, 2 * horizon, 2 * slots]
+        stored += [2 * short, short, 2 * short, 2 * horizon, 2 * slots]
         scratch = [width, indices, 2 * at.SMOOTHED, N_LEVELS, at.N_EXPERTS, by_band, bands, bands]
         scratch += [at.DRAFT_SIZE]
         cuts = [0, *itertools.accumulate(stored[:-1]), 0, *itertools.accumulate(scratch)]

@@ -25,7 +25,7 @@ def forecast_fan(
     Parameters
     ----------
     past
-        The values up to the origin, as many as are to be shown.
+        The values up to the origin, as many as are to be shown. A series' name labels the axis.
     future
         What `Forecaster.forecast` returned. Or one series' rows of `forecast_many`, or of one
         window of `rolling_origin`: each two quantiles that make a central interval are a band.
@@ -80,8 +80,11 @@ def forecast_fan(
         ax.plot(times[count:], outcomes, ".", color="black", markersize=3, label="observed")
     ax.margins(x=0.01)
     label_time(ax, x)
-    if x is None:
-        ax.set_xlabel("steps ahead")
+    if not ax.get_xlabel():
+        ax.set_xlabel("steps ahead" if x is None else "time")
+    name = getattr(past, "name", None)
+    if not ax.get_ylabel():
+        ax.set_ylabel("value" if name in (None, "") else str(name), parse_math=False, usetex=False)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
     return ax
 

@@ -65,6 +65,24 @@ def test_a_season_that_grows_with_the_level():
     assert np.abs(steps / truth[96:] - 1).max() < 0.05
 
 
+def test_a_long_season_borrows_from_neighbouring_phases():
+    truth = 10 * np.sin(np.arange(1560) * 2 * np.pi / 365)
+    steps = learned([truth[:1460] + 3 * noise(1460)], 100, 365).forecast(series=0)
+    # The mean of a phase's own four values is off by 1.2.
+    assert np.abs(steps - truth[1460:]).mean() < 0.9
+
+
+@pytest.mark.parametrize("multiplies", [False, True])
+def test_a_covariate_adds_or_multiplies(multiplies):
+    base, offers = np.tile([20.0, 40.0, 100.0], 200), noise(600, seed=1) > 0.8
+    y = base * 2.0**offers if multiplies else base + 30 * offers
+    forecaster = learned([y + noise(600)], 3, 3, offer=offers)
+    plain, raised = (forecaster.forecast(3, [{"offer": on}] * 3, 0) for on in (False, True))
+    np.testing.assert_allclose(
+        np.subtract(raised, plain), base[:3] if multiplies else 30, rtol=0.15
+    )
+
+
 def test_steady_growth_is_no_straight_line():
     truth = 100 * 1.1 ** np.arange(26.0)
     forecaster = learned(truth[:20] * np.exp(0.02 * noise(20, 20)), 6)

@@ -159,6 +159,7 @@ def test_the_fan_shows_the_past_and_the_intervals():
     ax = rg.plots.forecast_fan(frame["y"], steps, ax=Figure().subplots())
     assert ax.lines[0].get_xydata()[-1].tolist() == [0, frame["y"].iloc[-1]]
     assert ax.lines[1].get_ydata().tolist() == steps and len(ax.collections) == 3
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("steps ahead", "y")
     ax = rg.plots.forecast_fan(frame.set_index("day")["y"], table, ax=Figure().subplots())
     assert ax.lines[1].get_xdata()[0] == np.datetime64("2025-02-20")
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == table["q0.9"].max()

@@ -37,12 +37,18 @@ BY_THE_DATA = -1
     JUMPS,  # errors in a row that were far beyond the usual ones
     PATH_START,  # the age at the origin of the forecast that is followed whole, or 0
     PATH_PERSISTENCE,
-    FILTER_LEVEL,  # these four serve the regression on covariates
-    N_INNOVATIONS,
+    N_INNOVATIONS,  # from here on they serve the regression on covariates
+    FORM,  # that of the two which fits better
+    LOG_SIZE,  # the mean of the relative form's target
     INNOVATION,
+    FILTER_LEVEL,  # these two have a place for each form
+    _,
     RESIDUAL,
+    _,
     N_STATISTICS,
-) = range(26)
+) = range(30)
+# Covariates add an amount to a series, or multiply it.
+ADDITIVE, RELATIVE = range(2)
 
 # The features for the location: each expert's distance from the centre, then these.
 SEASONAL, LATEST_BIAS, USUAL_SKEW, FADING, EFFECT, N_LOCATION = range(N_EXPERTS, N_EXPERTS + 6)
@@ -68,9 +74,10 @@ SEASONAL, LATEST_BIAS, USUAL_SKEW, FADING, EFFECT, N_LOCATION = range(N_EXPERTS,
 KIND, STEP, UNIT, FLOOR, PAST_EFFECT, CENTRE, SCALE, DRAFT_SIZE = range(N_FEATURES, N_FEATURES + 8)
 
 # The rows of a series' table of covariates. The phases, the window and the Gram matrix follow.
-X_COUNT, X_REACH, X_MEAN, X_LEVEL, X_CROSS, X_SLOPE, X_PHASES = range(7)
+# Each form has a row of cross products, then one of slopes.
+X_COUNT, X_REACH, X_MEAN, X_LEVEL, X_CROSS, X_SLOPE, _, _, X_PHASES = range(9)
 # The rows of the table that all series share, before its Gram matrix.
-SHARED_CROSS, SHARED_SLOPE, SHARED_GRAM = range(3)
+SHARED_CROSS, SHARED_SLOPE, _, _, SHARED_GRAM = range(5)
 
 # The errors of a series grow as the step to a power, its persistence: 0 for noise and 0.5 for a
 # random walk. The correlation of the steps is learned at each of these.
@@ -91,7 +98,7 @@ class Series(NamedTuple):
     growths: Any  # by band: a sum of errors over the one-step error, and its weight
     phase_errors: Any  # at the first step, then at all others
     phase_zeros: Any
-    phase_filter: Any
+    phase_filter: Any  # by form
     path: Any  # the centres and scales of one whole forecast. Errors replace the centres.
     anchors: Any  # the centre and scale of each draft that waits for its target
 

@@ -105,7 +105,10 @@ def _signal_share(squares: float, noise: float) -> float:
 
 @kernel
 def _shrink(indices: Any, shrunk: Any, season: int, half: int, noise: float) -> None:
-    """The moving average over `half` phases on either side and the rest, each by its own share."""
+    """The moving average over `half` phases on either side and the rest, each by its own share.
+
+    `noise` is the sum of squares that noise would give, or -1 before the second cycle.
+    """
     count, mean, total, smooth, rough = 2 * half + 1, 0.0, 0.0, 0.0, 0.0
     for phase in range(season):
         mean += indices[phase]
@@ -128,6 +131,10 @@ def _shrink(indices: Any, shrunk: Any, season: int, half: int, noise: float) -> 
         total -= indices[leaving + season * (leaving < 0)]
     of_smooth = _signal_share(smooth, noise * NEIGHBOURS_NOISE / count)
     of_rough = _signal_share(rough, noise * (1.0 - 1.0 / count))
+    if noise < 0.0:
+        # In a single cycle the rough part is mostly noise, and the smooth one may be a trend.
+        of_smooth = 0.8 * _signal_share(smooth, rough * NEIGHBOURS_NOISE / (count - 1))
+        of_rough = 0.2
     for phase in range(season):
         rest = indices[phase] - mean - shrunk[phase]
         shrunk[phase] = of_smooth * shrunk[phase] + of_rough * rest

@@ -19,7 +19,7 @@ from ..._native.compile import entry_point, kernel
 from ..._native.pointers import ahead, floats_at
 from ..._native.rows import FEATURES, SIDE, TARGET, WEIGHT
 from . import layout as at
-from .covariates import effect_of, fill_window, keep_covariates, learn_slopes
+from .covariates import effect_on, fill_window, keep_covariates, learn_slopes, predictor_of
 from .drafts import clip, finish, kind_of, make_draft, weigh
 from .experts import smooth
 from .layout import Series
@@ -75,7 +75,7 @@ def _evenly(age: float, irrational: float, number: int) -> float:
 
 @kernel
 def _settle(
-    s: Series, drafts: np.ndarray, y: float, effect: float, number: int, mirrors: int,
+    s: Series, drafts: np.ndarray, y: float, predictor: float, number: int, mirrors: int,
     rows: np.ndarray, counts: np.ndarray,
 ) -> None:  # fmt: skip
     """Judge the drafts whose target has come, and make a row of each for its shared model."""
@@ -89,6 +89,7 @@ def _settle(
             for k in range(at.CENTRE):
                 s.draft[k] = drafts[slot, k]
             s.draft[at.CENTRE], s.draft[at.SCALE] = s.anchors[2 * slot], s.anchors[2 * slot + 1]
+            effect = effect_on(s, s.draft[at.CENTRE], predictor)
             kind, error = int(s.draft[at.KIND]), y - s.draft[at.CENTRE] - effect
             judge(s, band, error / s.draft[at.SCALE])
             if kind == at.STANDARDISED:
@@ -116,11 +117,12 @@ def _settle(
 
 @kernel
 def _take(
-    s: Series, own: np.ndarray, shared: np.ndarray, y: float, effect: float, x: np.ndarray, i: int
-) -> None:
+    s: Series, own: np.ndarray, shared: np.ndarray, y: float, predictor: float, x: np.ndarray,
+    i: int,
+) -> None:  # fmt: skip
     """Take a value in. Its forecast stands in for a missing one."""
     stats, age = s.stats, int(s.stats[at.AGE])
-    centre, scale = s.anchors[0] + effect, s.anchors[1]
+    centre, scale = s.anchors[0] + effect_on(s, s.anchors[0], predictor), s.anchors[1]
     if y != y:
         stats[at.GAP] += 1.0
         y = centre if stats[at.WAS_NEGATIVE] else max(centre, 0.0)
@@ -213,13 +215,13 @@ def _walk(
             for model in range(len(counts)):
                 if counts[model] + s.edges[-1] > rows.shape[1]:
                     return i
-            effect = effect_of(own, x, i)
+            predictor = predictor_of(s, own, x, i)
             if y[i] == y[i]:
-                _settle(s, drafts[number], y[i], effect, number, plan[at.MIRRORS], rows, counts)
+                _settle(s, drafts[number], y[i], predictor, number, plan[at.MIRRORS], rows, counts)
             elif s.stats[at.AGE] == 0.0:
                 continue
-            follow_path(s, y[i] - effect, moments)
-            _take(s, own, shared, y[i], effect, x, i)
+            follow_path(s, y[i] + effect_on(s, y[i], -predictor), moments)
+            _take(s, own, shared, y[i], predictor, x, i)
         past_effect = fill_window(s, own)
         if is_learning:
             learn_indices(s)
@@ -238,7 +240,8 @@ def _walk(
                 make_draft(s, step, band, kind, persistence, past_effect)
                 place = i * rows.shape[1] + step - 1
                 row = ahead(_floats(rows), place * ROW_SIZE)
-                shift, unit = finish(s.draft, effect_of(own, x, place), ahead(row, FEATURES))
+                effect = effect_on(s, s.draft[at.CENTRE], predictor_of(s, own, x, place))
+                shift, unit = finish(s.draft, effect, ahead(row, FEATURES))
                 row[TARGET], row[WEIGHT], row[SIDE] = shift, unit, 0.0
     return len(numbers)
 
