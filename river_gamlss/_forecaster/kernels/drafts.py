@@ -131,7 +131,7 @@ def make_draft(
     draft[at.GROWTH], draft[at.LEVEL] = growth - 0.3 * log_step, level
     draft[at.DISAGREEMENT] = math.log(0.2 + 2.0 * spread)
     draft[at.YOUTH] = 1.0 / math.sqrt(stats[at.N_ERRORS] + 1.0)
-    draft[at.PHASE_ERROR] = math.log(1.0 + 0.8 * s.phase_errors[time % s.short])
+    draft[at.PHASE_ERROR] = s.phase_errors[time % s.short]
     far_error = s.phase_errors[s.short + time % s.short] - s.stats[at.FAR_ERROR]
     draft[at.FAR_PHASE_ERROR] = math.log(max(1.0 + 0.9 * far_error, 0.1))
     draft[at.VARIATION] = math.log(10.0 * scale / (stats[at.SIZE] + scale) + 0.03)

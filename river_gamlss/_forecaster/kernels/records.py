@@ -56,8 +56,9 @@ def learn_error(s: Series, y: float, error: float, scale: float) -> None:
         ratio, phase = clip(error / stats[at.ERROR], 6.0), age % s.short
         stats[at.BIAS] += 0.2 * (clip(ratio, 4.0) - stats[at.BIAS])
         stats[at.SKEW] += max(1.0 / (age + 20), 0.01) * (clip(10.0 * ratio, 1.0) - stats[at.SKEW])
-        rate = max(1.0 / (age // s.short + 4), 0.075)
-        s.phase_errors[phase] += rate * (abs(ratio) - 1.0 - s.phase_errors[phase])
+        # In logarithms, which tell a phase that is always hard from one that has had a spike.
+        rate = max(1.0 / (age // s.short + 4), 0.05)
+        s.phase_errors[phase] += rate * (math.log(0.25 + abs(ratio)) - s.phase_errors[phase])
         limit = MOST_JUMP * max(stats[at.USUAL_ERROR], stats[at.RECENT_ERROR])
         stats[at.JUMPS] = stats[at.JUMPS] + 1.0 if abs(error) > limit else 0.0
         # A glitch makes two, there and back. More are a series that has come to life.
