@@ -20,6 +20,7 @@ _MOST_AT_ONCE = 1 << 15
 # A series without values is taken to be like this many of the latest others.
 _PEERS = 200
 _PER_SERIES = ("states", "drafts", "covariates", "stamps")
+_COMMON = ("shared", "moments", "census")
 _NO_VALUES, _NO_COUNTS, _NO_NOTES = np.empty(0), np.empty(0, dtype=np.int64), np.empty((0, 2))
 # A series' latest time, and the steps since then. These are -1 before it has had a time.
 STAMP, SINCE = range(2)
@@ -59,6 +60,8 @@ class Panel:
         self.stamps = np.zeros((0, 2), dtype=np.int64)
         self.shared = np.zeros((at.SHARED_GRAM, 0))
         self.moments = dependence.prior(horizon)
+        # The number of series of each kind.
+        self.census = np.zeros(at.N_KINDS)
 
     def admit(self, keys: Sequence[Hashable]) -> None:
         """Give a row to each series that has none."""
@@ -91,7 +94,9 @@ class Panel:
         done = 0
         while done < len(y):
             counts, some = np.zeros(n_models, dtype=np.int64), numbers[: done + _MOST_AT_ONCE]
-            done = walk()(*state, self._scratch, some, y, x, rows, counts, _NO_NOTES, done)
+            done = walk()(
+                *state, self.census, self._scratch, some, y, x, rows, counts, _NO_NOTES, done
+            )
             yield rows, counts.tolist()
 
     def forecast(
@@ -111,7 +116,9 @@ class Panel:
             numbers = np.arange(len(numbers))
         rows, notes = np.empty((len(numbers), horizon, ROW_SIZE)), np.empty((len(numbers), N_NOTES))
         state = self._plan, states, self.drafts, covariates, self.shared, self.moments
-        walk()(*state, self._scratch, numbers, _NO_VALUES, x, rows, _NO_COUNTS, notes, 0)
+        walk()(
+            *state, self.census, self._scratch, numbers, _NO_VALUES, x, rows, _NO_COUNTS, notes, 0
+        )
         return rows, notes
 
     def _newcomer(self) -> np.ndarray:
@@ -139,20 +146,20 @@ class Panel:
         """A function that undoes whatever is done to these series, and forgets new ones."""
         count, arrays = len(self.numbers), {name: getattr(self, name) for name in _PER_SERIES}
         rows = {name: array[numbers] for name, array in arrays.items()}
-        shared, moments = self.shared.copy(), self.moments.copy()
+        common = {name: getattr(self, name).copy() for name in _COMMON}
 
         def undo() -> None:
             self.numbers = dict(itertools.islice(self.numbers.items(), count))
             for name, array in arrays.items():
                 array[numbers], array[count:] = rows[name], 0
                 setattr(self, name, array)
-            self.shared, self.moments = shared, moments
+            vars(self).update(common)
 
         return undo
 
     def dump(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name)[: len(self.numbers)].copy() for name in _PER_SERIES}
-        common = {"shared": self.shared.copy(), "moments": self.moments.copy()}
+        common = {name: getattr(self, name).copy() for name in _COMMON}
         return {"keys": list(self.numbers), **arrays, **common}
 
     def fill(self, dumped: dict[str, Any], n_columns: int) -> None:
@@ -160,7 +167,7 @@ class Panel:
         self.widen(n_columns)
         self.admit(dumped["keys"])
         fits = len(self.numbers) == len(dumped["keys"])
-        for name in (*_PER_SERIES, "shared", "moments"):
+        for name in (*_PER_SERIES, *_COMMON):
             array = getattr(self, name)
             fits = fits and np.shape(dumped[name]) == array.shape
             if fits:

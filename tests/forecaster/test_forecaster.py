@@ -155,6 +155,16 @@ def test_a_short_series_borrows_the_growth_of_the_errors():
     assert growth(noise(300, 14).cumsum(axis=1)) > 1.5 * growth(noise(300, 14))
 
 
+def test_the_series_that_come_last_have_no_more_say():
+    def width(y):
+        forecasts = learned(y, 1).forecast_many()
+        return np.median(forecasts["q0.9"] - forecasts["q0.1"])
+
+    y = noise(12_000, 6)
+    y[:6000, -1] *= 8
+    assert width(y) == pytest.approx(width(y[::-1]), rel=0.05)
+
+
 def test_a_series_without_values_is_like_the_others():
     levels = 500 + 100 * noise(30, 1)
     forecaster = learned(levels + noise(30, 20), 2)

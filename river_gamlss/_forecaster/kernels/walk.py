@@ -43,6 +43,10 @@ N_NOTES = NOTED_SHARES + len(at.PERSISTENCES)
 MOST_TARGET = 30.0
 # Multiples of these irrational numbers fill [0, 1) evenly, and keep time with no season.
 _FOR_STEPS, _FOR_SIGNS, _FOR_SERIES = 0.6180339887498949, 0.7548776662466927, 0.5698402909980532
+_FOR_TEACHERS = 0.4142135623730951
+# About this many series of a kind teach its models at a time, in turns. A model remembers some
+# thousands of rows, which would else all be of one time and of the series that come last.
+TEACHERS = 500.0
 
 
 @kernel
@@ -76,7 +80,7 @@ def _evenly(age: float, irrational: float, number: int) -> float:
 @kernel
 def _settle(
     s: Series, drafts: np.ndarray, y: float, predictor: float, number: int, mirrors: int,
-    rows: np.ndarray, counts: np.ndarray,
+    census: np.ndarray, rows: np.ndarray, counts: np.ndarray,
 ) -> None:  # fmt: skip
     """Judge the drafts whose target has come, and make a row of each for its shared model."""
     age, bands, first = int(s.stats[at.AGE]), len(s.edges) - 1, 0
@@ -97,7 +101,8 @@ def _settle(
                 is_news = abs(error) > 1e-12 * abs(y)
             else:
                 is_news = y >= 0.0 and (kind != at.COUNT or y == math.floor(y))
-            if not is_news:
+            turn = (number + (band + 1) * age * _FOR_SERIES) * _FOR_TEACHERS % 1.0
+            if not is_news or turn * census[kind] > TEACHERS:
                 continue
             model = kind * bands + band
             row = ahead(_floats(rows), (model * rows.shape[1] + counts[model]) * ROW_SIZE)
@@ -189,6 +194,7 @@ def _walk(
     covariates: np.ndarray,
     shared: np.ndarray,
     moments: np.ndarray,
+    census: np.ndarray,
     scratch: np.ndarray,
     numbers: np.ndarray,
     y: np.ndarray,
@@ -217,7 +223,17 @@ def _walk(
                     return i
             predictor = predictor_of(s, own, x, i)
             if y[i] == y[i]:
-                _settle(s, drafts[number], y[i], predictor, number, plan[at.MIRRORS], rows, counts)
+                _settle(
+                    s,
+                    drafts[number],
+                    y[i],
+                    predictor,
+                    number,
+                    plan[at.MIRRORS],
+                    census,
+                    rows,
+                    counts,
+                )
             elif s.stats[at.AGE] == 0.0:
                 continue
             follow_path(s, y[i] + effect_on(s, y[i], -predictor), moments)
@@ -232,6 +248,9 @@ def _walk(
         persistence = weigh(s)
         kind = kind_of(s) if plan[at.FIXED_KIND] == at.BY_THE_DATA else plan[at.FIXED_KIND]
         if is_learning:
+            # The first step's draft has the kind that the series had so far.
+            census[int(drafts[number, 0, at.KIND])] -= drafts[number, 0, at.STEP]
+            census[kind] += 1.0
             _draft_ahead(s, drafts[number], number, kind, persistence, past_effect)
             continue
         _note(s, kind, persistence, plan[at.FIXED_KIND], ahead(_floats(notes), i * N_NOTES))
@@ -250,6 +269,6 @@ def _walk(
 def walk() -> Callable[..., int]:
     whole, real = types.int64[::1], types.float64
     line, table, cube = real[::1], real[:, ::1], real[:, :, ::1]
-    state = (whole, table, types.float32[:, :, ::1], cube, table, cube, line)
+    state = (whole, table, types.float32[:, :, ::1], cube, table, cube, line, line)
     signature = (*state, whole, line, table, cube, whole, table, types.int64)
     return entry_point(_walk, signature, nogil=True)
