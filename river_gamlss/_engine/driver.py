@@ -47,9 +47,7 @@ def learn_packed(
 def learn_at(core: Core, rows: np.ndarray, address: int, count: int) -> None:
     """For a few uncensored rows at a known address, and a bound core that is not fallible."""
     warmup.make_room(core, count)
-    if left := calls.compiled(calls.learn)(
-        core.model.address, address, count, 0, 0, calls.IN_ORDER
-    ):
+    if left := calls.engine().ctypes(core.model.address, address, count, 0, 0, calls.IN_ORDER):
         attend(core, rows[count - left])
         learn_packed(core, rows[count - left + 1 : count], left - 1)
 
