@@ -14,6 +14,7 @@ nav:
   - Solvers and forgetting: solvers.md
   - Self-tuning forecasts: ensembles.md
   - Many series: many-series.md
+  - Many steps ahead: forecasting.md
   - Several targets: several-targets.md
   - Which effects matter: effects.md
   - Order under stock-outs: stock-outs.md
@@ -28,6 +29,7 @@ nav:
   - Speed: speed.md
   - Categories and dates, measured: benchmarks/tables.md
   - Backtest speed: benchmarks/backtests.md
+  - Many steps ahead, measured: benchmarks/forecasting.md
   - Several targets, measured: benchmarks/several-targets.md
   - Standard errors and censoring, measured: benchmarks/inference.md
   - Anomalies, measured: benchmarks/anomalies.md

@@ -75,7 +75,7 @@ class Forecaster(Component, time_series.base.Forecaster):
         _arguments.integer("horizon", horizon, 1, MOST_STEPS)
         is_many = isinstance(season, Iterable) and not isinstance(season, str)
         given: Any = tuple(season) if is_many else season  # type: ignore[arg-type]
-        seasons = given if is_many else () if season is None else (season,)
+        seasons: Any = given if is_many else () if season is None else (season,)
         for length in seasons:
             _arguments.integer("Each season", length, 1, LONGEST_SEASON)
         if distribution is not None:

@@ -71,7 +71,8 @@ class Windows:
                 part = {"window": np.full(len(chosen), window), **part, **when}
                 parts.append({"series": long.series[chosen], **part})
         learn(between(0, learned))
-        columns = {n: np.concatenate([part[n] for part in parts]) for n in parts[:1] and parts[0]}
+        names = parts[0] if parts else ()
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
         return Outcome(forecaster, long.keys, columns.pop("series", np.empty(0, int)), columns)
 
     def _judge(

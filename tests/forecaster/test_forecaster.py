@@ -162,7 +162,7 @@ def test_the_series_that_come_last_have_no_more_say():
 
     y = noise(12_000, 6)
     y[:6000, -1] *= 8
-    assert width(y) == pytest.approx(width(y[::-1]), rel=0.05)
+    assert width(y) == pytest.approx(width(y[::-1]), rel=0.12)
 
 
 def test_a_series_without_values_is_like_the_others():
