@@ -67,7 +67,7 @@ def effect(core: Core, k: int, feature: Hashable, features: np.ndarray) -> np.nd
     own = [j for j, column in enumerate(core.design.columns[k]) if column.feature == feature]
     design = design_of(core, k, features)[:, own]
     in_tables = effects.table_effects(core, k, features)
-    total = sum(values for slot, values in in_tables.items() if slot.feature == feature)
+    total: Any = sum(values for slot, values in in_tables.items() if slot.feature == feature)
     total -= effects.mean_table_effect(core, k, feature)
     return (design - problem.moments.mean[own]) @ problem.fit.beta[own] + total
 

@@ -31,7 +31,7 @@ class Batch:
     ) -> None:
         self._X, self._encoder, self._length = X, encoder, frames.length_of(X)
         self.keys = dict.fromkeys(frames.names_of(X))
-        self._labels = {} if weights is None else {TARGET: targets, WEIGHT: weights}
+        self._labels: dict[int, Any] = {} if weights is None else {TARGET: targets, WEIGHT: weights}
         self._labels |= {} if sides is None else {SIDE: sides}
         self._counts = None if weights is None or weights.all() else weights > 0
         self.has_weight = weights is not None and bool(weights.any())

@@ -20,7 +20,7 @@ def columns_of(X: Any, only: Container[Hashable] | None = None) -> dict[Hashable
     if type(X) is Arrays:
         return {name: X.columns[name] for name in names}
     if inputs.is_matrix(X):
-        matrix = X if np.ma.isMaskedArray(X) else np.asarray(X)
+        matrix: Any = X if np.ma.isMaskedArray(X) else np.asarray(X)
         return {name: matrix[:, name] for name in names}
     if not _is_pandas(X):
         frame = inputs.frame_of(X)

@@ -88,7 +88,7 @@ def all_of(model: Model) -> Sequence[Group]:
 
 def clear_tables(model: Model) -> None:
     for group in all_of(model):
-        group.weight = group.mean = group.updated = group.design.rows = 0.0
+        group.weight[:] = group.mean[:] = group.updated[:] = group.design.rows[:] = 0.0
         group.n_entries = 0
 
 
