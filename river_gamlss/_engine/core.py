@@ -259,6 +259,10 @@ class Core:
         is_inside = (targets >= np.float64(low)) & (targets <= np.float64(high))
         return is_inside & (targets == np.floor(targets)) if self.model.target_whole else is_inside
 
+    def end_block(self) -> None:
+        """The next row does not follow on the last, so the last error says nothing of it."""
+        self.model.last_error = 0.0
+
     def reserve_levels(self, feature: Hashable, n_levels: int) -> None:
         groups.reserve(self.model, self.design, feature, n_levels)
 

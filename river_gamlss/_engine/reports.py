@@ -12,6 +12,7 @@ from .._features.design import Column
 from .._native.lanes import LANES
 from . import calls, effects
 from .core import Core
+from .solver.descent import effective_rows
 
 
 def columns_in_use(core: Core, k: int) -> dict[int, Column]:
@@ -92,3 +93,11 @@ def contributions(
     return pretty.print_table(
         ["Name", "Value", "Coefficient", "Contribution"], [[term[0] for term in terms], *cells]
     )
+
+
+def slopes(core: Core, k: int) -> np.ndarray:
+    return core.model.parameters[k].regression.fit.beta.copy()
+
+
+def n_effective_rows(core: Core, k: int) -> float:
+    return effective_rows(core.model.parameters[k].regression)

@@ -88,11 +88,10 @@ def summarise(core: Core, levels: effects.Levels, level: float) -> Summary:
     assert core.family is not None
     health, rows, notes = _health.counts(core), [], []
     for k, name in enumerate(core.family._names):
-        problem, path = core.model.parameters[k].regression, reports.path(core, k)
+        path, beta = reports.path(core, k), reports.slopes(core, k)
         columns = reports.columns_in_use(core, k)
-        used = dict.fromkeys(c.feature for j, c in columns.items() if problem.fit.beta[j] != 0)
+        used = dict.fromkeys(c.feature for j, c in columns.items() if beta[j] != 0)
         offered = {column.feature for column in columns.values()}
-        weight, square = problem.row_weight, problem.row_square
         rows.append(
             {
                 "parameter": name,
@@ -101,7 +100,7 @@ def summarise(core: Core, levels: effects.Levels, level: float) -> Summary:
                 "of": len(offered),
                 "df": 1.0 + float(path["degrees_of_freedom"][path["chosen"]]),
                 "strength": float(path["strengths"][path["chosen"]]),
-                "effective rows": weight * (weight / square) if square else 0.0,
+                "effective rows": reports.n_effective_rows(core, k),
                 **{event: health[event][name] for event in ("bounded", "halved", "unconverged")},
             }
         )

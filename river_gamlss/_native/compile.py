@@ -72,6 +72,10 @@ def _without_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if was_enabled and not gc.get_freeze_count():
+            # This ages them all, so that they wait for a full collection.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

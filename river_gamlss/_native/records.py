@@ -194,7 +194,7 @@ class Record:
 
         It copies raw memory, at a small part of the cost of `dump`.
         """
-        kept = [
+        kept: list[Any] = [
             (r, r._words[:], r._memory.copy(), r._memory, r._skip, r._layout, r._members)
             for r in self._tree()
         ]

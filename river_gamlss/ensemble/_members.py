@@ -201,7 +201,7 @@ def forecast_and_learn(
 def end_block(models: Sequence[Any]) -> None:
     """The next block does not follow on the last row, so that row's error should not widen it."""
     for engine, _ in pipelines.engines(models):
-        engine._core.model.last_error = 0.0
+        engine._core.end_block()
 
 
 class in_row(contextlib.AbstractContextManager[None]):
