@@ -12,7 +12,7 @@ nav:
   - Families and links: families.md
   - Your own family or link: extending.md
   - Solvers and forgetting: solvers.md
-  - Self-tuning forecasts: ensembles.md
+  - Models that tune themselves: ensembles.md
   - Many series: many-series.md
   - Many steps ahead: forecasting.md
   - Several targets: several-targets.md
@@ -28,6 +28,8 @@ nav:
   - The paper's studies: studies.md
   - Speed: speed.md
   - Categories and dates, measured: benchmarks/tables.md
+  - AutoGAMLSS, measured: benchmarks/nonlinear.md
+  - Ensembles, measured: benchmarks/ensembles.md
   - Backtest speed: benchmarks/backtests.md
   - Many steps ahead, measured: benchmarks/forecasting.md
   - Several targets, measured: benchmarks/several-targets.md

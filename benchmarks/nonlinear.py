@@ -47,7 +47,7 @@ def tables(folder):
     traffic = pd.read_csv(folder / "streams/metro_traffic.csv.gz")
     when = pd.to_datetime(traffic.pop("date_time"), dayfirst=True)
     traffic.insert(0, "hour", when.dt.hour)
-    traffic.insert(0, "weekday", when.dt.dayofweek)
+    traffic.insert(0, "weekday", when.dt.day_of_week)
     yield "traffic", traffic.drop(columns=["holiday", "weather_description"])
     unordered = {
         "streams": ["abalone", "ailerons", "elevators", "fried", "house8l"],

@@ -1,69 +1,58 @@
-"""AutoGAMLSS and Recalibrated, measured. It rewrites the tables of docs/ensembles.md.
+"""Ensembles, measured. It writes to docs/benchmarks/ensembles.md.
 
-python benchmarks/self_tuning.py
+python benchmarks/self_tuning.py [change_points | recalibration | backtests]
 """
 
+import argparse
 import time
 
 import numpy as np
+import pandas as pd
 import report
-import streams
 
 import river_gamlss as rg
 
 FORGETS = {"0": 0.0, **{f"2^-{k}": 2.0**-k for k in range(11, 2, -1)}}
 INTERVALS = (0.5, 0.8, 0.95)
 SEEDS = (1, 2, 3)
-ROWS = 10_000
+ROWS, FIRST_SCORED = 10_000, 50
 
 
 def show(name, headers, rows):
     cells = [[f"{cell:.3f}" if isinstance(cell, float) else cell for cell in row] for row in rows]
-    report.publish("ensembles.md", name, report.table(headers, cells))
+    report.publish("benchmarks/ensembles.md", name, report.table(headers, cells))
 
 
-def real_streams():
-    table = streams.table({"AutoGAMLSS": rg.AutoGAMLSS()})
-    show("streams", ["stream", *table], table.itertuples())
+def seconds(model, frame):
+    start = time.process_time()
+    rg.evaluation.backtest(model.clone(), frame, target="y")
+    return time.process_time() - start
 
 
-def seconds(model, rows):
-    start = time.perf_counter()
-    for x, y in rows:
-        model.predict_one(x)
-        model.learn_one(x, y)
-    return time.perf_counter() - start
-
-
-def cost():
-    """Whole streams from their first row. The models take turns, and each keeps its best of 5."""
-    data = {}
-    for name in streams.RIVER_STREAMS:
-        X, y, _ = streams.load(name)
-        data[name] = list(zip(X.to_dict("records"), y.tolist(), strict=True))
-    for width in (2, 10, 50):
-        data[f"simulated, {width} features"] = list(rg.datasets.Simulated(ROWS, width, seed=1))
-    models = rg.GAMLSSRegressor(), rg.AutoGAMLSS(), rg.ensemble.Recalibrated(rg.GAMLSSRegressor())
-    table = []
-    for name, rows in data.items():
-        runs = [[seconds(model.clone(), rows) for model in models] for _ in range(5)]
-        default, *others = np.min(runs, axis=0)
-        ratios = (f"{other / default:.1f}" for other in others)
-        table.append([name, f"{default / len(rows) * 1e6:.1f}", *ratios])
-    headers = ["stream", "default, µs a row", "AutoGAMLSS, times", "Recalibrated, times"]
-    show("cost", headers, table)
+def backtests():
+    random, families, table = np.random.default_rng(0), rg.distributions, []
+    X = pd.DataFrame(random.normal(size=(2 * ROWS, 5)))
+    signal = 0.5 * X[0] + 0.3 * X[1]
+    for family, y in (
+        (families.Normal(), random.normal(signal)),
+        (families.NegativeBinomial(), random.poisson(random.gamma(3, np.exp(1.5 + signal) / 3))),
+    ):
+        members = [rg.GAMLSSRegressor(family, forget=f) for f in (0, 0.001, 0.004, 0.016)]
+        models, frame = [*members, rg.ensemble.CRPSEnsemble(members)], X.assign(y=y)
+        for model in models:
+            seconds(model, frame[:300])
+        runs = np.median([[seconds(model, frame) for model in models] for _ in range(3)], axis=0)
+        apart, together = 1e6 * runs[:-1].sum() / len(X), 1e6 * runs[-1] / len(X)
+        table.append([family, f"{apart:.0f}", f"{together:.0f}", f"{together / apart:.2f}"])
+    show("backtests", ["family", "the members' sum, µs a row", "the ensemble", "ratio"], table)
 
 
 def scores(model, rows, intervals=()):
-    """The mean CRPS and coverages of forecasts made before each row, from the 51st row on."""
-    metrics = [rg.metrics.CRPS(), *map(rg.metrics.Coverage, intervals)]
-    for i, (x, y) in enumerate(rows):
-        if i >= streams.FIRST_SCORED:
-            dist = model.predict_dist_one(x)
-            for metric in metrics:
-                metric.update(y, dist)
-        model.learn_one(x, y)
-    return [metric.get() for metric in metrics]
+    """The mean CRPS and coverages of forecasts made before each row."""
+    frame = pd.DataFrame([{**x, "y": y} for x, y in rows])
+    ends = [0.5 + side * level for level in intervals for side in (-0.5, 0.5)]
+    result = rg.evaluation.backtest(model, frame, target="y", quantiles=ends, warmup=FIRST_SCORED)
+    return result.scores[["crps", *(f"coverage{level}" for level in intervals)]].iloc[0].tolist()
 
 
 def change_points():
@@ -108,10 +97,12 @@ def recalibration():
 
 
 def main():
-    real_streams()
-    cost()
-    change_points()
-    recalibration()
+    parts = {part.__name__: part for part in (change_points, recalibration, backtests)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts, nargs="?")
+    chosen = parser.parse_args().part
+    for part in [parts[chosen]] if chosen else parts.values():
+        part()
 
 
 if __name__ == "__main__":

@@ -30,10 +30,11 @@ class AutoGAMLSS(CRPSEnsemble):
     """Distributional regression that finds its own curves, interactions, family and memory.
 
     It is a `CRPSEnsemble`. One member is `Stacked` on three nonlinear learners: a Gaussian process,
-    a small neural network and boosted trees. The others are linear `GAMLSSRegressor`s, from one
-    that never forgets to one that follows the last few rows. `summary()` says which it trusts at
-    present and which features matter, and `models` holds them. A later release may choose other
-    members, but a saved model keeps its own.
+    a small neural network and boosted trees. Five are linear `GAMLSSRegressor`s, from one that
+    never forgets to one that follows the last few rows. Unless a family is given, another is the
+    recent targets' own distribution. `summary()` says which it trusts at present and which features
+    matter, and `models` holds them. A later release may choose other members, but a saved model
+    keeps its own.
 
     Parameters
     ----------

@@ -23,7 +23,7 @@ from . import _compiled
 from ._compiled import CREDIT, GAIN, LOSS, SQUARES, THETA_SIZE, WEIGHT
 from ._derived import has_atoms
 from ._empirical import Interpolated
-from ._members import forecast_and_learn, target
+from ._members import forecast_and_learn, refuse_censored, target
 from ._meta import GOLDEN_RATIO, MetaRegressor
 from ._pooled import pool, pool_by_row
 
@@ -156,7 +156,7 @@ class CRPSEnsemble(MetaRegressor):
     ) -> tuple[np.ndarray, Predictive]:
         """Learn all rows, forecasting row i + lead just before learning row i."""
         count = frames.length_of(X)
-        self._refuse_censored(censored, count)
+        refuse_censored(self, censored, count)
         targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
         with self._all_or_nothing():
             if lead or not self._can_take_turns(targets):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._features import frames, inputs
+from .._features import censoring, frames, inputs
 from .._features.frames import rows_of
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
@@ -25,7 +25,16 @@ from .._names import is_ours
 from ._derived import families
 from ._empirical import Interpolated
 
-__all__ = ["Members", "end_block", "forecast_and_learn", "in_row", "last_step", "rows_of", "target"]
+__all__ = [
+    "Members",
+    "end_block",
+    "forecast_and_learn",
+    "in_row",
+    "last_step",
+    "refuse_censored",
+    "rows_of",
+    "target",
+]
 
 
 class Members:
@@ -196,6 +205,15 @@ def forecast_and_learn(
             with in_row(i):
                 _teach([model], rows[i], targets[i], weights[i])
     return _together(forecasts)
+
+
+def refuse_censored(model: Any, censored: Any, count: int) -> None:
+    if censored is not None and censoring.sides_of(censored, count) is not None:
+        raise ValueError(
+            f"{type(model).__name__} cannot learn censored targets: it judges forecasts by the "
+            "outcome, which such a row does not show. A GAMLSSRegressor can, also in a pipeline "
+            "or a PerGroup."
+        )
 
 
 def end_block(models: Sequence[Any]) -> None:

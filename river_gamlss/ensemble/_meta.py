@@ -13,11 +13,11 @@ from river import base
 
 from .. import _arguments
 from .._base import Component, HeldInterrupts, new_lock
-from .._features import censoring, frames, inputs
+from .._features import frames, inputs
 from .._forecasts.forecast import Forecast
 from .._forecasts.predictive import Predictive
 from .._models.undo import roll_back
-from ._members import Members, end_block, in_row, target
+from ._members import Members, end_block, in_row, refuse_censored, target
 
 __all__ = ["MetaRegressor"]
 
@@ -86,7 +86,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         A censored row is refused, since a forecast cannot be judged by it.
         """
         if censored is not None:
-            self._refuse_censored(censored, 1)
+            refuse_censored(self, censored, 1)
         with self._lock:
             forecasts = self._members.to_judge(x)
             y = self._target(y, forecasts)
@@ -119,14 +119,6 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
             if not self._has_judged:
                 self._has_judged = True
 
-    def _refuse_censored(self, censored: Any, count: int) -> None:
-        if censoring.sides_of(censored, count) is not None:
-            raise ValueError(
-                f"{type(self).__name__} cannot learn censored targets: it judges forecasts by the "
-                "outcome, which such a row does not show. A GAMLSSRegressor can, also in a "
-                "pipeline or a PerGroup."
-            )
-
     def learn_many(
         self, X: Any, y: Any, w: Any = None, *, joint: bool = False, censored: None = None
     ) -> None:
@@ -137,8 +129,7 @@ class MetaRegressor(Component, base.MiniBatchRegressor):
         for following the last few rows. A first block is judged in parts that double in length.
         """
         count = frames.length_of(X)
-        if censored is not None:
-            self._refuse_censored(censored, count)
+        refuse_censored(self, censored, count)
         targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
         with self._all_or_nothing():
             if joint:

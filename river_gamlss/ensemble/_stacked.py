@@ -29,7 +29,7 @@ from ..distributions import Family, JohnsonSUMeanStd
 from ..links import Identity, Log
 from . import _dependence
 from ._blend import OFFSET, Blend, link_of, terms
-from ._members import end_block, in_row
+from ._members import end_block, in_row, refuse_censored
 
 __all__ = ["Stacked", "default_model"]
 
@@ -195,8 +195,13 @@ class Stacked(Component, base.MiniBatchRegressor):
         self._head.predict_one(row)  # refuses bad features before anything has moved
         return blend, forecasts, row
 
-    def learn_one(self, x: Row, y: Any, w: float = 1.0) -> None:
-        """Learn one row with the weight `w`. A row that is refused changes nothing."""
+    def learn_one(self, x: Row, y: Any, w: float = 1.0, *, censored: None = None) -> None:
+        """Learn one row with the weight `w`. A row that is refused changes nothing.
+
+        A censored row is refused, since the learners would take its limit for the outcome.
+        """
+        if censored is not None:
+            refuse_censored(self, censored, 1)
         with self._lock, HeldInterrupts():
             (seen, offset), now = self._split(x), self._blends[-1]
             blend, forecasts, row = self._issued(x, seen, offset)
@@ -259,7 +264,9 @@ class Stacked(Component, base.MiniBatchRegressor):
             else:
                 learner.learn_one(x, y)
 
-    def learn_many(self, X: Any, y: Any, w: Any = None, *, joint: bool = False) -> None:
+    def learn_many(
+        self, X: Any, y: Any, w: Any = None, *, joint: bool = False, censored: None = None
+    ) -> None:
         """Learn the rows of a frame, or refuse them all.
 
         By default this gives what a `learn_one` loop gives. `joint=True` says that rows come in
@@ -267,6 +274,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         forecasts made before the block. A first block is taken in parts that grow.
         """
         count = frames.length_of(X)
+        refuse_censored(self, censored, count)
         targets, weights = (
             inputs.targets_of(y, count).tolist(),
             inputs.weights_of(w, count).tolist(),
