@@ -23,7 +23,8 @@ class Significance(NamedTuple):
     statistic: float
     pvalue: float
 
-    __reduce_ex__ = reduce_by_name  # type: ignore[misc]
+
+Significance.__reduce_ex__ = reduce_by_name  # type: ignore[method-assign]
 
 
 def diebold_mariano(
