@@ -30,6 +30,8 @@ ERROR_DEGREES = 6.0
 RATE = 0.03
 # With this many rows the parameters have settled, and new rows alone keep them up to date.
 REPLAYED_UNTIL = 1024
+# A forecast stays within this share of the range of the neighbours' targets beyond them.
+REACH = 0.25
 # A line that is shrunk by more than this cannot change who the neighbours are.
 NEGLIGIBLE = 0.01
 
@@ -248,6 +250,15 @@ def _add_gradient(scratch: Any, target: float, lines: int, gradient: Any) -> Non
         gradient[j] -= total(change)
 
 
+@kernel
+def _supported(scratch: Any) -> float:
+    """Neighbours that lie on a line in time or space would carry their slope on without limit."""
+    low = high = 0.0
+    for i in range(int(scratch[COUNT])):
+        low, high = min(low, scratch[TARGETS + i]), max(high, scratch[TARGETS + i])
+    return min(max(scratch[MEAN], low - REACH * (high - low)), high + REACH * (high - low))
+
+
 def _run(
     table: np.ndarray, prior: np.ndarray, window: np.ndarray, scaled: np.ndarray, room: np.ndarray,
     random: np.ndarray, count: int, held: int, learns: bool, gap: int,
@@ -275,7 +286,7 @@ def _run(
         # A constant target would drive the variances down for ever.
         for j in range(width):
             parameters[j] = min(max(parameters[j], -14.0), 8.0)
-    return scratch[MEAN], math.sqrt(_spread_squared(scratch))
+    return _supported(scratch), math.sqrt(_spread_squared(scratch))
 
 
 @functools.cache

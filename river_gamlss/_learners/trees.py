@@ -32,8 +32,9 @@ HUBER = 4.0
 # A level tries this many lines, with a vector of random thresholds each, on a sample of the rows.
 CANDIDATES, MOST_SAMPLE = 4, 1024
 CELLS = 2 * LANES * CANDIDATES
-# The work for one row, in visits to a row of the window.
-WORK = 5000
+# The work for one row, in visits to a row of the window. It is up to EARLY_WORK more over the first
+# rows, while a forest is soon out of date.
+WORK, EARLY_WORK, EARLY_ROWS = 5000, 12000, 500
 # The trees in use take up this share of a new row's error at once.
 NUDGE = 0.2
 GROWN, CREDIT = range(2)
@@ -252,7 +253,7 @@ def _grow(
         line = TARGET if t < MEAN_TREES else ERROR
         rows[line * stride + place] -= tree[_leaf(tree, floats_in(appended))]
     cost = CANDIDATES * (min(held, MOST_SAMPLE) + 50) + held
-    progress[CREDIT] += WORK
+    progress[CREDIT] += WORK + EARLY_WORK * EARLY_ROWS // (EARLY_ROWS + held)
     while progress[CREDIT] >= cost and progress[GROWN] < TREES:
         _grow_tree(
             trees, progress[GROWN], rows, stride, lines, held, floats_in(room),

@@ -24,9 +24,10 @@ _FORGET = 0.001
 # The pull towards equal weights, in rows.
 _PRIOR_ROWS = 5.0
 _RECENT_RATE, _SIZE_RATE = 0.1, 0.03
-# No error or difference counts for more than this many typical errors, and no forecast lies more
-# than this many of the targets' ranges beyond them.
+# No error or difference counts for more than this many typical errors.
 _REACH = 10.0
+# No forecast lies more than this many of the targets' ranges beyond them, as in a linear model.
+_RANGES = 2.5
 
 
 def link_of(family: Family) -> Link:
@@ -133,7 +134,7 @@ class Blend(NamedTuple):
         return list(map(math.log, inside)) if is_log else link.link(inside).tolist()
 
     def tamed(self, forecasts: Sequence[Any]) -> list[float]:
-        reach = _REACH * (self.most - self.least)
+        reach = _RANGES * (self.most - self.least)
         low, high = self.least - reach, self.most + reach
         points = [self.mean if y is None or y != y else float(y) for y in forecasts]
         return [low if y < low else high if y > high else y for y in points]
@@ -146,6 +147,8 @@ class Blend(NamedTuple):
         points = self.tamed(forecasts)
         mixed, *each = self._linked([_dot(self.learners.weights, points), *points], link)
         level = mixed + _dot(self.corrections.weights, (0.0, self.last, self.recent))
+        if type(link) is Identity:
+            (level,) = self.tamed([level])
         size = self.size
         row = {OFFSET: level + offset, LEVEL: level, _SIZE: _log(size)}
         for key, forecast in zip(_spread_keys(len(each)), forecasts, strict=True):

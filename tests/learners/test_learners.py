@@ -75,6 +75,17 @@ def test_it_follows_a_trend_beyond_its_rows(kind):
 
 
 @each_learner
+def test_a_run_of_sorted_rows_is_not_carried_on_to_a_far_one(kind):
+    random, model, found = np.random.default_rng(0), kind(), []
+    for level in random.lognormal(0, 2, 30).tolist():
+        for year in range(19):
+            found.append(model.predict_one({"year": year}))
+            model.learn_one({"year": year}, level * (1 + year / 20))
+    targets = model._window.raw[window.TARGET]
+    assert -0.5 * targets.max() < min(found) < max(found) < 1.5 * targets.max()
+
+
+@each_learner
 def test_it_follows_a_curve_that_turns_over(kind):
     X = np.random.default_rng(0).uniform(-2, 2, (1000, 2))
     y, rows = np.cos(2 * X[:, 0]) * np.where(np.arange(1000) < 400, 1, -1), rows_of(X)
