@@ -6,6 +6,7 @@ DATA holds epf/DE.csv. The test period's table is written to docs/benchmarks/non
 """
 
 import argparse
+import itertools
 import pathlib
 import warnings
 
@@ -32,6 +33,10 @@ def read(folder):
     for hour in (3, 8, 13, 18, 21, 23):
         prices = raw["Price"].to_numpy()[hour::24].repeat(24)
         X[f"Price yesterday at {hour}"] = pd.Series(prices, raw.index).shift(24)
+    for name, hour in itertools.product(FORECASTS, (3, 12, 23)):
+        X[f"{name} at {hour}"] = raw[name].to_numpy()[hour::24].repeat(24)
+    for name in FORECASTS:
+        X[f"{name} yesterday at 23"] = X[f"{name} at 23"].shift(24)
     for hours in (-6, -2, 2, 6):
         # Later hours only of the same day, as the next day's forecasts are not out.
         other = np.arange(len(raw)) - raw.index.hour + np.minimum(raw.index.hour + hours, 23)
@@ -41,14 +46,12 @@ def read(folder):
 
 def by_hour(X, y, start, hours=range(24)):
     """Quantiles from a model for each hour of the day."""
-    quantiles = {}
+    quantiles = []
     for hour in hours:
-        model, rows = rg.AutoGAMLSS(), X.index.hour == hour
-        for x, price in zip(X[rows].to_dict("records"), y[rows], strict=True):
-            if x["when"] >= start:
-                quantiles[x["when"]] = model.predict_one(x).dist.quantile(LEVELS)
-            model.learn_one(x, price)
-    return pd.DataFrame.from_dict(quantiles, orient="index").sort_index()
+        table = X.assign(price=y)[X.index.hour == hour]
+        result = rg.evaluation.backtest(rg.AutoGAMLSS(), table, target="price", quantiles=LEVELS)
+        quantiles.append(result.forecasts.filter(regex="^q")[start:].set_axis(range(99), axis=1))
+    return pd.concat(quantiles).sort_index()
 
 
 def all_hours(X, y, start):
