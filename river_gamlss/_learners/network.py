@@ -20,7 +20,9 @@ from .window import ERROR, TARGET, TIME, WEIGHT
 __all__ = ["Network"]
 
 # The last unit of each hidden layer is the constant 1, and so is the first input, in ERROR's place.
-UNITS, BATCH, STEPS = 48, 32, 3
+UNITS, BATCH = 48, 32
+# The batches for each row, and one more while there are fewer than EARLY_ROWS.
+STEPS, EARLY_ROWS = 2, 2048
 # This many rows of a batch are drawn with a bias to the latest.
 RECENT = 8
 RATE = 0.015
@@ -67,7 +69,7 @@ class Network(Learner):
         self._rescale_if_due()
         # As under a fixed prior, the decay weakens as the rows grow.
         decay = 0.02 * (1000.0 / max(len(self._window), 30)) ** 0.85
-        self._run(self._window.scaled, STEPS, decay)
+        self._run(self._window.scaled, STEPS + (len(self._window) < EARLY_ROWS), decay)
 
 
 @kernel

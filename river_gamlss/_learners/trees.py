@@ -34,7 +34,7 @@ CANDIDATES, MOST_SAMPLE = 4, 1024
 CELLS = 2 * LANES * CANDIDATES
 # The work for one row, in visits to a row of the window. It is up to EARLY_WORK more over the first
 # rows, while a forest is soon out of date.
-WORK, EARLY_WORK, EARLY_ROWS = 5000, 12000, 500
+WORK, EARLY_WORK, EARLY_ROWS = 3000, 10000, 500
 # The trees in use take up this share of a new row's error at once.
 NUDGE = 0.2
 GROWN, CREDIT = range(2)
