@@ -150,18 +150,16 @@ def linear(_):
 
 
 def cost(_):
-    """The models take turns every 100 rows. AutoGAMLSS starts with its window full."""
-    rows = list(datasets.synth.Friedman(seed=1).take(12_000))
+    """New models on the same rows, taking turns every 100."""
+    rows = list(datasets.synth.Friedman(seed=1).take(10_000))
     models = {
         "`AutoGAMLSS()`": rg.AutoGAMLSS(),
         "`AutoGAMLSS(nonlinear=False)`": rg.AutoGAMLSS(nonlinear=False),
         "River's `ARFRegressor()`": forest.ARFRegressor(seed=1),
     }
-    for model in list(models.values())[:2]:
-        for x, y in rows[:9000]:
-            model.learn_one(x, y)
+    score(rg.AutoGAMLSS(), rows[:300])  # loads the compiled code
     times = {name: [] for name in models}
-    for start in range(9000, len(rows), 100):
+    for start in range(0, len(rows), 100):
         for name, model in models.items():
             for x, y in rows[start : start + 100]:
                 began = time.process_time()

@@ -124,7 +124,7 @@ class Window:
         self.scaling = Scaling(np.zeros((MOST + 1, FIRST)), 0.0, math.nan)
 
     def __len__(self) -> int:
-        return min(self.count, MOST_ROWS)
+        return self.count if self.count < MOST_ROWS else MOST_ROWS
 
     def widen(self, lines: int) -> None:
         more = ((0, lines - len(self.raw)), (0, 0))

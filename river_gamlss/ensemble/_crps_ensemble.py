@@ -225,7 +225,8 @@ class CRPSEnsemble(MetaRegressor):
         )  # fmt: skip
         self._weights = self._table[WEIGHT].tolist()
         self._rows += 1
-        self._least, self._greatest = min(self._least, y), max(self._greatest, y)
+        if not self._least <= y <= self._greatest:
+            self._least, self._greatest = min(self._least, y), max(self._greatest, y)
 
     def _dump(self) -> dict[str, Any]:
         return {

@@ -90,6 +90,7 @@ class Stacked(Component, base.MiniBatchRegressor):
             model = default_model(features={"mu": []})
         _arguments.instance("model", model, GAMLSSRegressor, "rg.GAMLSSRegressor()")
         self._link, self._offset = link_of(model.distribution), (model.offset or {}).get("mu")
+        self._support = model.distribution._support
         self._is_log = type(self._link) is Log and not self._link.shift
         if self._offset is not None and not (self._is_log or type(self._link) is Identity):
             raise ValueError(
@@ -205,7 +206,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         with self._lock, HeldInterrupts():
             (seen, offset), now = self._split(x), self._blends[-1]
             blend, forecasts, row = self._issued(x, seen, offset)
-            is_plain = type(y) is float and self._family._support.holds(y)
+            is_plain = type(y) is float and self._support.holds(y)
             target = y if is_plain else self._head._target(y)
             weight = w if type(w) is float and w == 1.0 else inputs.weight_value(w)
             if weight == 0.0:
@@ -235,7 +236,7 @@ class Stacked(Component, base.MiniBatchRegressor):
         exposure = math.exp(offset) if self._is_log else 1.0
         left = target / exposure if self._is_log else target - offset
         # A count's rate is known the better, the greater its exposure.
-        worth = weight * exposure if self._head.distribution._support.integer else weight
+        worth = weight * exposure if self._support.integer else weight
         self._latest = None
         points = now.tamed(issued[1])
         point = now.mixed(points)
