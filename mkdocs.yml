@@ -26,7 +26,8 @@ nav:
   - The method: method.md
   - Coming from ondil or R: migrating.md
   - The paper's studies: studies.md
-  - Speed: speed.md
+  - Speed: benchmarks/speed.md
+  - Robustness: benchmarks/robustness.md
   - Categories and dates, measured: benchmarks/tables.md
   - AutoGAMLSS, measured: benchmarks/nonlinear.md
   - Ensembles, measured: benchmarks/ensembles.md

@@ -1,4 +1,4 @@
-"""Ten million rows, and keys that never stop coming. It rewrites a table of docs/production.md.
+"""Ten million rows, and keys that never stop coming. It rewrites a table of docs/benchmarks/robustness.md.
 
 python benchmarks/long_run.py
 """
@@ -69,4 +69,4 @@ if __name__ == "__main__":
         "With a new key in every row and the address space capped at 1 GiB, `max_features` stops\n"
         f"the default model at {ending}."
     )
-    report.publish("production.md", "long_run", f"{table}\n\n{keys}")
+    report.publish("benchmarks/robustness.md", "long_run", f"{table}\n\n{keys}")

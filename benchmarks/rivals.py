@@ -6,6 +6,7 @@ import warnings
 
 import numba
 import numpy as np
+import vowpalwabbit
 from ondil import distributions
 from ondil.estimators import OnlineDistributionalRegression
 
@@ -35,6 +36,24 @@ class Ondil:
         self.model.update(x[None], np.array([y]))
 
 
+class VowpalWabbit:
+    """Its default linear learner, given ready lines of text."""
+
+    def __init__(self):
+        self.workspace = vowpalwabbit.Workspace(quiet=True)
+
+    @staticmethod
+    def lines(rows):
+        texts = ("| " + " ".join(f"{name}:{value}" for name, value in x.items()) for x, _ in rows)
+        return list(zip(texts, (y for _, y in rows), strict=True))
+
+    def predict_one(self, x):
+        return self.workspace.predict(x)
+
+    def learn_one(self, x, y):
+        self.workspace.learn(f"{y} {x}")
+
+
 @numba.njit
 def _rank_one_updates(grams, row):
     for gram in grams:
@@ -43,7 +62,7 @@ def _rank_one_updates(grams, row):
                 gram[i, j] += row[i] * row[j]
 
 
-class Floor:
+class MinimalUpdate:
     """The least any such model must do: read the dict, call compiled code, update each matrix."""
 
     def __init__(self, names, n_parameters, n_columns):

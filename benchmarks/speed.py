@@ -1,4 +1,4 @@
-"""Time beside the rivals and the floor, with accuracy. It rewrites the tables of docs/speed.md.
+"""Time beside the rivals, with accuracy. It rewrites the tables of docs/benchmarks/speed.md.
 
     python benchmarks/speed.py [DE.csv] [--only per_row ...]
 
@@ -10,9 +10,11 @@ import os
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
 
 import argparse
+import contextlib
 import copy
 import datetime
 import functools
+import pathlib
 import re
 import subprocess
 import sys
@@ -21,6 +23,7 @@ import time
 import tracemalloc
 from concurrent import futures
 
+import fleet
 import numba
 import numpy as np
 import pandas as pd
@@ -32,6 +35,7 @@ from sklearn.preprocessing import SplineTransformer
 
 import river_gamlss as rg
 
+ROOT, FIRST_RELEASE = pathlib.Path(__file__).resolve().parents[1], "a73e7d0"
 CURVED = ["residual_load", "eua", "gas", "coal", "oil"]
 
 
@@ -69,7 +73,8 @@ def race(contenders, turns):
                 model.predict_one(x)
                 model.learn_one(x, y)
 
-        return lambda: model if isinstance(model, rivals.Floor) else copy.deepcopy(model), run
+        is_kept = isinstance(model, rivals.MinimalUpdate | rivals.VowpalWabbit)
+        return lambda: model if is_kept else copy.deepcopy(model), run
 
     seconds = medians({name: job(*pair) for name, pair in contenders.items()}, turns)
     return {name: 1e6 * seconds[name] / len(rows) for name, (_, rows) in contenders.items()}
@@ -111,22 +116,121 @@ def per_row(_):
     scores = {name: accuracy(*pair, rg.distributions.Normal()) for name, pair in contenders.items()}
     scores["ondil, LASSO"] = accuracy(ondil, arrays, rg.distributions.Normal())
     contenders["ondil, LASSO"] = ondil, arrays[:50]
-    contenders["the floor"] = rivals.Floor(list(X), 2, 11), later
-    times = race(contenders, 15)
+    wabbit = learned(rivals.VowpalWabbit(), rivals.VowpalWabbit.lines(first))
+    errors = forecasts_of(wabbit, wabbit.lines(later)) - y[2000:]
+    scores["Vowpal Wabbit"] = [np.abs(errors).mean(), np.nan]
+    contenders["Vowpal Wabbit"] = wabbit, wabbit.lines(later)
+    contenders["the minimal update"] = rivals.MinimalUpdate(list(X), 2, 11), later
+    times = race(contenders, 31)
     river = times["River's scaler and `LinearRegression`"]
     return report.table(
-        ["model", "µs a row", "over River's", "ondil's over it", "MAE", "CRPS"],
+        ["model", "µs a row", "times River's", "times the minimal update", "MAE", "CRPS"],
         [
             [
                 name,
                 f"{t:,.1f}",
                 f"{t / river:.2f}",
-                f"{times['ondil, LASSO'] / t:,.0f}",
+                f"{t / times['the minimal update']:,.1f}",
                 *cells(scores.get(name, [np.nan] * 2)),
             ]
             for name, t in times.items()
         ],
     )
+
+
+def first_rows(_):
+    rows, _, y = simulated(200, 3)
+    makers = {
+        "`GAMLSSRegressor()`": rg.GAMLSSRegressor,
+        "`GAMLSSRegressor(StudentT())`": lambda: rg.GAMLSSRegressor(rg.distributions.StudentT()),
+        "River's scaler and `LinearRegression`": lambda: (
+            preprocessing.StandardScaler() | linear_model.LinearRegression()
+        ),
+    }
+    errors = {name: np.abs(y - forecasts_of(make(), rows)).mean() for name, make in makers.items()}
+    jobs = {(n, "rows"): (make, lambda m: forecasts_of(m, rows)) for n, make in makers.items()}
+    jobs |= {
+        (n, "new"): (lambda make=make: make, lambda make: make()) for n, make in makers.items()
+    }
+    seconds, river = medians(jobs, 101), "River's scaler and `LinearRegression`"
+    lines = []
+    for name in makers:
+        spent, new = seconds[name, "rows"], seconds[name, "new"]
+        ratios = (
+            spent / seconds[river, "rows"],
+            (spent + new) / (seconds[river, "rows"] + seconds[river, "new"]),
+        )
+        lines.append(
+            [name, f"{1e3 * spent:.2f}", *(f"{r:.2f}" for r in ratios), f"{errors[name]:.3f}"]
+        )
+    return report.table(["model", "ms", "times River's", "with constructing both", "MAE"], lines)
+
+
+def penalties(_):
+    rows, _, y = simulated(3000, 200)
+    solvers = [rg.solvers.Lasso(), rg.solvers.Ridge(), rg.solvers.ElasticNet()]
+    seconds, scores = {solver: [] for solver in solvers}, {}
+    for _ in range(5):
+        for solver in solvers:
+            model, stamps, forecasts = rg.GAMLSSRegressor(solver=solver), [time.perf_counter()], []
+            for x, target in rows:
+                forecasts.append(model.predict_one(x))
+                model.learn_one(x, target)
+                stamps.append(time.perf_counter())
+            seconds[solver].append(np.diff(stamps))
+            scores[solver] = np.mean([f.dist.crps(v) for f, v in zip(forecasts, y, strict=True)])
+    by_row = {solver: np.median(turns, axis=0) for solver, turns in seconds.items()}
+    lines = [
+        [
+            f"`{solver!r}`",
+            f"{spent.sum():.2f}",
+            f"{spent.sum() / by_row[solvers[0]].sum():.1f}",
+            f"{spent[500:].max() / spent[500:].mean():.0f}",
+            f"{scores[solver]:.3f}",
+        ]
+        for solver, spent in by_row.items()
+    ]
+    header = [
+        "solver",
+        "seconds",
+        "times the lasso's",
+        "slowest row over the mean, after 500",
+        "CRPS",
+    ]
+    return report.table(header, lines)
+
+
+def ensembles(_):
+    _, X, y = simulated(5000)
+    counts = np.random.default_rng(1).negative_binomial(5, 5 / (5 + np.exp(1.5 + X["x0"] / 2)))
+    lines = []
+    for family, target in (
+        (rg.distributions.Normal(), y),
+        (rg.distributions.NegativeBinomial(), counts),
+    ):
+        members = [rg.GAMLSSRegressor(family, forget=f) for f in (0, 1 / 1000, 1 / 250, 1 / 60)]
+        models, frame = [rg.ensemble.CRPSEnsemble(members), *members], X.assign(y=target)
+        run = functools.partial(rg.evaluation.backtest, data=frame, target="y", progress=False)
+        scores = [run(model).scores["crps"].item() for model in models]
+        whole, *parts = medians({k: (m.clone, run) for k, m in enumerate(models)}, 5).values()
+        times = f"{1e6 * whole / len(y):.0f}", f"{whole / sum(parts):.2f}"
+        lines.append([family, *times, *cells([scores[0], min(scores[1:])])])
+    header = ["family", "µs a row", "times its members' sum", "CRPS", "the best member's CRPS"]
+    return report.table(header, lines)
+
+
+@contextlib.contextmanager
+def first_release():
+    """A folder that holds its code."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield pathlib.Path(folder)
+
+
+def groups(_):
+    with first_release() as folder:
+        fleet.many_series(folder, 10_000)
 
 
 def electricity_hour(frame):
@@ -154,7 +258,7 @@ def electricity_hour(frame):
     }
     scores = {name: accuracy(*pair, family) for name, pair in contenders.items()}
     contenders["ondil"] = ondil, contenders["ondil"][1][:30]
-    times = race(contenders | {"floor": (rivals.Floor(list(X), 3, 63), rows)}, 5)
+    times = race(contenders | {"floor": (rivals.MinimalUpdate(list(X), 3, 63), rows)}, 5)
     seconds = medians(fits, 3)
     return [
         [times[name], seconds.get(name, np.nan), *scores.get(name, [np.nan] * 2)] for name in times
@@ -170,7 +274,7 @@ def electricity(path):
     frame = pd.DataFrame(features).assign(price=prices)
     results = np.mean([electricity_hour(frame[frame["hour"] == h]) for h in (0, 6, 12, 18)], axis=0)
     (ours, our_fit, *_), (ondil, its_fit, *_), (floor, *_) = results
-    names = ["`GAMLSSRegressor`", "ondil", "the floor"]
+    names = ["`GAMLSSRegressor`", "ondil", "the minimal update"]
     return report.table(
         ["model", "µs a row", "joint fit, s", "MAE", "CRPS"],
         [
@@ -179,7 +283,7 @@ def electricity(path):
         ],
     ) + (
         f"\n\nA row is {ondil / ours:,.0f} times as fast as ondil's "
-        f"and takes {ours / floor:.1f} times the floor.\n"
+        f"and takes {ours / floor:.1f} times the minimal update.\n"
         f"The joint fit is {its_fit / our_fit:.0f} times as fast."
     )
 
@@ -261,8 +365,8 @@ def widths(_):
         ax.loglog(sizes, tail, ":", color=line.get_color(), label=f"{name}, 99.9th percentile")
         growth = np.log2(mean[1:] / mean[:-1])
         slopes.append(
-            f"With {name}, time grows as the power {growth.mean():.2f} of the width, "
-            f"and {growth.max():.2f} in the steepest doubling."
+            f"With {name}, time grows as the power {growth.mean():.2f} of their number, "
+            f"and {2 ** growth[-1]:.1f} times in the last doubling."
         )
     ax.loglog(
         sizes, results["LASSO"][0][0] * (sizes / sizes[0]) ** 2, "k--", lw=1, label="the square"
@@ -297,17 +401,26 @@ print(time.perf_counter() - started)
 
 
 def start_up(_):
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-c", FIRST_FORECAST]
+    with first_release() as released, tempfile.TemporaryDirectory() as scratch:
         # An ordinary install has Python's bytecode, which `make` skips for speed.
-        environment = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        subprocess.check_output(command, env=environment)
-        environment["NUMBA_CACHE_DIR"] = cache
-        first, *later = (float(subprocess.check_output(command, env=environment)) for _ in range(8))
-    return report.table(
-        ["process", "seconds"],
-        [["the first on a machine", f"{first:.1f}"], ["a later one", f"{np.median(later):.2f}"]],
-    )
+        shared = os.environ | {"PYTHONPYCACHEPREFIX": scratch, "PYTHONDONTWRITEBYTECODE": ""}
+
+        def seconds(folder, cache):
+            environment = shared | {
+                "PYTHONPATH": str(folder),
+                "NUMBA_CACHE_DIR": f"{scratch}/{cache}",
+            }
+            command = [sys.executable, "-c", FIRST_FORECAST]
+            return float(subprocess.check_output(command, env=environment, cwd=folder))
+
+        versions = {"now": ROOT, "the first release": released}
+        first = [[seconds(f, f"{n}{turn}") for n, f in versions.items()] for turn in range(4)][1:]
+        later = [[seconds(f, f"{n}0") for n, f in versions.items()] for _ in range(5)]
+    lines = [
+        [name, *(f"{value:.2f}" for value in np.median(turns, axis=0))]
+        for name, turns in (("the first on a machine", first), ("a later one", later))
+    ]
+    return report.table(["process", *(f"{name}, seconds" for name in versions)], lines)
 
 
 def threads(_):
@@ -329,7 +442,7 @@ def vectorisation(_):
     from river_gamlss._engine import calls
 
     engine = numba.njit(calls.learn, error_model="numpy", _nrt=False)
-    engine.compile((numba.int64,) * 5)
+    engine.compile((numba.int64,) * 6)
     (assembly,), (llvm,) = engine.inspect_asm().values(), engine.inspect_llvm().values()
     packed = len(re.findall(r"vfn?m(?:add|sub)\d+pd|fmla\s+v", assembly))
     relaxed = len(re.findall(r"= f(?:add|sub|mul|div|cmp) (?:fast|nnan|ninf|reassoc)", llvm))
@@ -343,6 +456,10 @@ def main():
         part.__name__: part
         for part in (
             per_row,
+            first_rows,
+            penalties,
+            ensembles,
+            groups,
             electricity,
             batches,
             scoring,
@@ -359,7 +476,7 @@ def main():
     for name in options.only:
         text = parts[name](options.path)
         if text:
-            report.publish("speed.md", name, text)
+            report.publish("benchmarks/speed.md", name, text)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python benchmarks/streams.py
 
-It rewrites a table of docs/production.md.
+It rewrites a table of docs/benchmarks/robustness.md.
 """
 
 import functools
@@ -133,4 +133,4 @@ if __name__ == "__main__":
         "forget=0.01": rg.GAMLSSRegressor(forget=0.01),
     }
     lines = [[name, *(f"{r:.3f}" for r in ratios)] for name, ratios in table(models).iterrows()]
-    report.publish("production.md", "streams", report.table(["stream", *models], lines))
+    report.publish("benchmarks/robustness.md", "streams", report.table(["stream", *models], lines))

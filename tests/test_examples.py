@@ -18,11 +18,13 @@ from electricity_file import PUBLISHED, as_text, made_up_values, needs_published
 EXAMPLES = pathlib.Path(__file__).parent.parent / "examples"
 
 
-def test_the_demo_beats_its_baseline_and_draws(tmp_path, capsys, monkeypatch):
+def test_the_demo_beats_its_baselines_and_draws(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     demo.main(tmp_path / "charts" / "fan.png")
-    ours, baseline = re.findall(r"(\d+\.\d{3}) +\d+\.\d{3} ", capsys.readouterr().out)
-    assert float(ours) < float(baseline)
+    printed = capsys.readouterr().out
+    ours, *baselines = np.array(re.findall(r"(\d+\.\d{3}) +(\d+\.\d{3}) ", printed), dtype=float)
+    assert "last value" in printed and len(baselines) == 2
+    assert (ours < baselines).all()
     assert (tmp_path / "charts" / "fan.png").read_bytes().startswith(b"\x89PNG")
 
 
