@@ -1,4 +1,7 @@
-"""Online distributional regression (GAMLSS) for River."""
+"""Forecast whole distributions, row by row: online distributional regression for River.
+
+The models are GAMLSS: generalised additive models for location, scale and shape.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
     from .ensemble._auto import AutoGAMLSS
     from .ensemble._joint import JointRegressor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _moved.forward_old_names()
 

@@ -17,6 +17,10 @@ from ._native import compile as _compile
 __all__ = ["CLogLog", "Identity", "Inverse", "Link", "Log", "Logit", "Probit", "Softplus", "Sqrt"]
 
 _SIGNATURE = "void(float64, float64, CPointer(float64))"
+_MEANINGS = {
+    "link": "The predictor eta that gives the parameter theta, for a number or an array.",
+    "inverse": "The parameter theta that the predictor eta gives, for a number or an array.",
+}
 
 
 class _Kernel(NamedTuple):
@@ -67,9 +71,10 @@ class Link(_base.Component):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        for name in ("link", "inverse"):
-            if name in vars(cls) and not hasattr(vars(cls)[name], "declared"):
+        for name in _MEANINGS.keys() & vars(cls):
+            if not hasattr(vars(cls)[name], "declared"):
                 setattr(cls, name, _vectorised(vars(cls)[name]))
+            vars(cls)[name].__doc__ = vars(cls)[name].__doc__ or _MEANINGS[name]
 
     def _kernel(self) -> _Kernel:
         if self.inverse.declared is not None:  # type: ignore[attr-defined]
@@ -123,6 +128,7 @@ class _Shifted(Link):
 
     @property
     def bounds(self) -> tuple[float, float]:  # type: ignore[override]
+        """The open interval of the values that `inverse` can give."""
         return float(self.shift), math.inf
 
 

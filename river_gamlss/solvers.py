@@ -67,8 +67,8 @@ class ElasticNet(Solver):
         "local" judges the fit by the working regression's residual sum of squares, "global" by the
         distribution's deviance.
     search
-        "spread" walks the path a few strengths a row. "full" solves the whole path in every
-        iteration of every row, as the paper does, at over ten times the cost. With an L2 penalty
+        "spread" tries a few strengths of the path at each row. "full" solves the whole path in
+        every iteration of every row, at over ten times the cost. With an L2 penalty
         and more than 32 columns, "spread" tries ten strengths and the neighbours of the last best.
     grid_size
         The number of strengths on the path, evenly spaced in their logarithm.

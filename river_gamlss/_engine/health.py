@@ -19,7 +19,7 @@ UNDECLARED_FREQUENCIES = (
 
 
 class HealthWarning(RuntimeWarning):
-    """A model has needed its safeguards for a long time. Each problem is reported once."""
+    """The input looks wrong, or the model keeps needing its safeguards. Each is reported once."""
 
     __reduce_ex__ = reduce_by_name
 
@@ -69,8 +69,8 @@ def lasting_trouble(core: Core) -> list[str]:
             problem = "have not converged"
             remedy = f"raise max_inner and max_outer in IRLS, or give {name} fewer features"
         about_data = (
-            f"Many recent updates of {name} {problem}, as its health counts. Check the targets "
-            "for codes, changes of unit and long runs of one value."
+            f"Many recent updates of {name} {problem}: see model.health. Check the targets for "
+            "codes of missing values, changes of unit and long runs of one value."
         )
         messages.append(Trouble.of(name, about_data, f"If they are real, {remedy}."))
     return messages
@@ -81,7 +81,7 @@ def repeated_restarts(core: Core) -> list[str]:
     if core.model.n_restarts != MANY_RESTARTS:
         return []
     about_data = (
-        f"The model has lost the stream and started over {MANY_RESTARTS} times: "
+        f"The model has restarted {MANY_RESTARTS} times, because its forecasts kept missing: "
         f"{' or '.join(core.family._names[:2])} keeps jumping. Add a feature that explains the "
         "jumps, such as the last target."
     )
@@ -90,9 +90,9 @@ def repeated_restarts(core: Core) -> list[str]:
 
 def no_optimum(parameters: list[str]) -> str:
     return (
-        f"The joint fit found no optimum: there are too few rows for the terms of "
+        f"The joint fit found no optimum: there are too few rows for the features of "
         f"{' and '.join(parameters)}. It was fitted again with the warm-up's safeguards, which "
-        "shrink those terms. Give these parameters fewer features, or solvers.Lasso()."
+        "shrink their effects. Give these parameters fewer features, or solvers.Lasso()."
     )
 
 
@@ -100,9 +100,9 @@ def often_set_aside(core: Core) -> str:
     model = core.model
     culprit = repr(list(core.design.index)[model.farthest_feature]) if core.design.index else "y"
     return Trouble.of(
-        "set aside",
-        f"{model.n_set_aside} of {model.n_rows} rows have been set aside, the latest because "
-        f"{culprit} was far out of range, and the target took no notice of it. If that is a code "
+        "skipped",
+        f"{model.n_set_aside} of {model.n_rows} rows have been skipped, the latest because "
+        f"{culprit} was far out of range, and the target did not move with it. If that is a code "
         "for a missing value, pass None instead. If it is real, give the model its logarithm.",
     )
 

@@ -25,6 +25,8 @@ _CENSORED = {"max_outer": 20, "abs_tol": 0.05, "rel_tol": 0.05}
 class IRLS(Component):
     """How `GAMLSSRegressor` iterates, and what protects it from a hard stream.
 
+    IRLS is iteratively reweighted least squares, which fits a likelihood by weighted regressions.
+
     The first four arguments default to values that suit the call: one row (1 outer cycle, 10 inner,
     tolerances 0.1 and 0), a joint fit (300, 2, 1e-4 and 1e-7; if it selects a strength, 50, 2, 0.01
     and 1e-5), or a refit of the warm-up (10, 2, 0.1 and 1e-4). A value given here holds for all.
@@ -62,7 +64,7 @@ class IRLS(Component):
         The most standard errors that one row counts for. It widens as large errors recur.
     feature_reach
         A feature is far out if it lies this many times its span beyond its span. Such a row has the
-        leverage of one at that edge, and is set aside if its target contradicts the value.
+        leverage of one at that edge, and is skipped if its target contradicts the value.
     predictor_margin
         How far a predictor may go beyond those that rows have supported. Scale and shape get this
         many of a row's standard errors. A location on a log or logit scale is linear for this much,
@@ -71,7 +73,7 @@ class IRLS(Component):
     rows_per_term
         The effective rows needed for each degree of freedom. Slopes remember at least that many.
     restart
-        Start afresh from the latest rows when the model has lost the stream altogether.
+        Start afresh from the latest rows when the forecasts keep missing by far.
 
     Examples
     --------

@@ -72,7 +72,7 @@ class Design:
         if widest > self.max_columns:
             last = names[-1].feature if type(names[-1]) is Term else names[-1]
             raise ValueError(
-                f"Adding {last!r} makes {widest} design columns, more than max_features="
+                f"Adding {last!r} makes {widest} columns, more than max_features="
                 f"{self.max_columns}, and memory and time grow with their square. If keys keep "
                 "appearing, such as encoded identifiers, drop them with compose.Discard, bound "
                 "them with preprocessing.FeatureHasher, or name the features to use. Otherwise "

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import calendar, frames, text, values
-from .inputs import LEVEL_TYPES, Labelled, column_of, in_fixed_order, in_row
+from .inputs import LEVEL_TYPES, Labelled, column_of, in_fixed_order, in_row, require_dict
 from .values import CATEGORY, NUMBER, TIME
 
 # A category keeps this many levels, so that a column of identifiers cannot fill the memory.
@@ -68,8 +68,8 @@ class Schema:
 
     def read(self, x: Mapping[Any, Any], only: Any = None) -> tuple[dict[Hashable, float], News]:
         """A dict's features, or those of them that are in `only`."""
-        if not hasattr(x, "items"):
-            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+        if type(x) is not dict:
+            require_dict(x)
         row, news, kinds, largest = {}, News(x.values()), self.kinds, self.largest
         for name, value in x.items():
             if only is not None and name not in only:

@@ -32,8 +32,11 @@ from .summary import Summary, summarise
 class GAMLSSRegressor(StreamingRegressor):
     """Online distributional regression: location, scale and shape each depend on the features.
 
+    GAMLSS stands for generalised additive models for location, scale and shape.
+
     It learns from the first row and needs no scaler. An absent key is 0, as elsewhere in River.
-    None and NaN are unknown, and the feature's running mean stands in for them.
+    None and NaN are unknown: the feature's running mean stands in, and a term such as "x[unknown]"
+    learns how those rows differ.
 
     Text, enums and a frame's categorical columns are categories, whose levels are shrunk towards
     their common mean by a learned amount. A date or a time gives the time of day, the weekday and
@@ -69,7 +72,7 @@ class GAMLSSRegressor(StreamingRegressor):
         counts. With "relative", only the ratios of weights matter. The default is "relative", but
         warns if a joint batch's weights look like frequencies.
     max_features
-        More design columns than this is an error, since the state grows with their square.
+        More columns than this is an error, since time and memory grow with their square.
 
     Examples
     --------
@@ -177,8 +180,8 @@ class GAMLSSRegressor(StreamingRegressor):
     ) -> None:
         """Learn the rows of a pandas, polars or pyarrow frame or a 2-D array, or refuse them all.
 
-        By default this gives exactly what a `learn_one` loop gives. With `joint=True`, IRLS runs on
-        the batch as a whole: a batch fit for a new model, and a mini-batch update later.
+        By default this gives exactly what a `learn_one` loop gives. With `joint=True`, the rows are
+        fitted all at once: a batch fit for a new model, and a mini-batch update later.
         `censored` is as in `learn_one`: one value for all rows, or one for each.
         """
         self._learn_frame(X, y, w, joint, censored)
@@ -263,8 +266,8 @@ class GAMLSSRegressor(StreamingRegressor):
 
     @property
     def health(self) -> dict[str, Any]:
-        """Counts of "rows", rows "set_aside" and "restarts", and by parameter, of the updates that
-        were "bounded", "halved" or "unconverged".
+        """Counts of "rows", of skipped rows ("set_aside") and of "restarts", and by parameter, of
+        the updates that were "bounded", "halved" or "unconverged".
         """
         with self._lock:
             return _health.counts(self._core)
@@ -287,7 +290,7 @@ class GAMLSSRegressor(StreamingRegressor):
         """What a feature adds to a parameter's predictor at each value of `grid`.
 
         The curve is on the scale of the link, and centred as the parameter's regression is: on
-        the rows learned, with their IRLS weights.
+        the rows learned, with the weights that the fit gave them.
         """
         with self._lock:
             k = self._position_with(parameter, feature)

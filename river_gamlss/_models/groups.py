@@ -34,8 +34,8 @@ class Keys:
 
     def of_row(self, x: Mapping[Any, Any]) -> tuple[Any, dict[Any, Any]]:
         """The key, and the other features."""
-        if not hasattr(x, "items"):
-            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+        if type(x) is not dict:
+            inputs.require_dict(x)
         features = dict(x)
         try:
             key = tuple([features.pop(name) for name in self.columns])

@@ -41,7 +41,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
                 raise ValueError(f"{name!r} is categorical, so it can be no spline and no offset.")
         if core.design.takes_new:
             core.unseen = inputs.in_fixed_order({*core.unseen, *(categorical or ())})
-        # A distributional model sets absurd rows aside. A linear one has to refuse them.
+        # A distributional model skips absurd rows. A linear one has to refuse them.
         self._encoder = Encoder(categorical, LARGEST if core.family is None else sys.float_info.max)
         # The warnings about input that have been given. Models that see the same rows share it.
         self._told: set[Any] = set()

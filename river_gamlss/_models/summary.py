@@ -17,6 +17,13 @@ from .._engine.inference import intervals
 from .._names import reduce_by_name
 
 _MOST_TERMS_SHOWN, _MOST_LEVELS_SHOWN = 30, 8
+_SMALLEST_P_SHOWN = 1e-4
+# Programs read `rows` by the key, so only the heading follows the manual.
+_HEADINGS = {"set aside": "skipped"}
+_LEGEND = (
+    "terms, of: the features in use, of those offered. df: degrees of freedom.",
+    "strength: of the penalty. bounded, halved, unconverged: updates that needed a safeguard.",
+)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -50,27 +57,38 @@ class Summary:
             r for r in self.coefficients or () if (r["parameter"], r["term"]) not in self.hidden
         )
         groups = itertools.groupby(rows, lambda row: row["parameter"])
-        return [row for _, rows in groups for row in itertools.islice(rows, _MOST_TERMS_SHOWN)]
+        shown = (row for _, rows in groups for row in itertools.islice(rows, _MOST_TERMS_SHOWN))
+        small = {"p": f"<{_SMALLEST_P_SHOWN}"}
+        return [row | small if row["p"] < _SMALLEST_P_SHOWN else row for row in shown]
+
+    @property
+    def _notes_shown(self) -> list[str]:
+        return [*self.notes, *(_LEGEND if self.coefficients else ())]
 
     def __repr__(self) -> str:
-        parts = [self.title, _as_text(self.rows), *self.notes]
+        parts = [self.title, _as_text(self.rows), *self._notes_shown]
         if self.coefficients:
             parts += ["", self._caption, _as_text(self._terms_shown)]
         return "\n".join(parts)
 
     def _repr_html_(self) -> str:
         terms = _as_html(self._caption, self._terms_shown) if self.coefficients else ""
-        return _as_html(self.title, self.rows) + _tagged("p", self.notes) + terms
+        return _as_html(self.title, self.rows) + _tagged("p", self._notes_shown) + terms
 
 
 def _as_text(rows: list[dict[str, Any]]) -> str:
-    headers = list(rows[0])
-    return pretty.print_table(headers, [[_cell(row[header]) for row in rows] for header in headers])
+    columns = [[_cell(row[key]) for row in rows] for key in rows[0]]
+    return pretty.print_table(_headings(rows), columns)
+
+
+def _headings(rows: list[dict[str, Any]]) -> list[str]:
+    return [_HEADINGS.get(key, key) for key in rows[0]]
 
 
 def _as_html(caption: str, rows: list[dict[str, Any]]) -> str:
     body = "".join(f"<tr>{_tagged('td', row.values())}</tr>" for row in rows)
-    head = f"{_tagged('caption', [caption])}<thead><tr>{_tagged('th', rows[0])}</tr></thead>"
+    headings = _tagged("th", _headings(rows))
+    head = f"{_tagged('caption', [caption])}<thead><tr>{headings}</tr></thead>"
     return f"<table>{head}<tbody>{body}</tbody></table>"
 
 
@@ -107,7 +125,7 @@ def summarise(core: Core, levels: effects.Levels, level: float) -> Summary:
         notes.append(f"{name}: {', '.join(map(str, used)) or 'intercept only'}")
     title = (
         f"{type(core.family).__name__}: {health['rows']:,} rows, "
-        f"{health['set_aside']:,} set aside, {health['restarts']:,} restarts"
+        f"{health['set_aside']:,} skipped, {health['restarts']:,} restarts"
     )
     coefficients = [
         {"parameter": name, **line}

@@ -1,7 +1,6 @@
-"""Families of distributions, parametrised as in R's gamlss.dist.
+"""Families of distributions, parametrised as in R's gamlss.dist."""
 
-It may import `links`, `_forecasts` and `_native`, and knows nothing of the engine.
-"""
+# It may import `links`, `_forecasts` and `_native`, and knows nothing of the engine.
 
 from __future__ import annotations
 

@@ -1,7 +1,6 @@
-"""Models that combine and correct the distributions of other models.
+"""Models that combine and correct the distributions of other models."""
 
-It may import `_models`, `_learners`, `dependence` and the layers below them.
-"""
+# It may import `_models`, `_learners`, `dependence` and the layers below them.
 
 from ._crps_ensemble import CRPSEnsemble
 from ._recalibrated import Recalibrated

@@ -123,8 +123,8 @@ class Stacked(Component, base.MiniBatchRegressor):
 
     def _split(self, x: Row) -> tuple[Row, float]:
         """What the learners see, and the offset, whose mean stands in when it is unknown."""
-        if not hasattr(x, "items"):
-            raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+        if type(x) is not dict:
+            inputs.require_dict(x)
         if self._offset is None:
             return x, 0.0
         rest = dict(x)

@@ -1,7 +1,6 @@
-"""Judging forecasts: how a model would have done, whether it beats another, and if it holds.
+"""Judging forecasts: how a model would have done, whether it beats another, and if it holds."""
 
-It may import any model, and no model imports it.
-"""
+# It may import any model, and no model imports it.
 
 from ._backtest import BacktestResult, backtest
 from ._rolling import rolling_origin

@@ -1,8 +1,9 @@
 """Pictures of forecasts and models. They need matplotlib: `pip install "river_gamlss[plots]"`.
 
-Each draws on the `ax` it is given, or on a new figure, and returns the `Axes`. They import no
-model.
+Each draws on the `ax` it is given, or on a new figure, and returns the `Axes`.
 """
+
+# They import no model.
 
 from ._calibration import coverage, pit_histogram, worm
 from ._forecasts import fan_chart

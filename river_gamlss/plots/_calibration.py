@@ -39,7 +39,7 @@ def pit_histogram(forecasts: Any, *, bins: int = 20, ax: Axes | None = None) -> 
     low, high = np.array(stats.binom.interval(0.95, len(pit), 1 / bins)) * bins / len(pit)
     ax.axhspan(low, high, label=BAND_LABEL, **BAND)
     ax.axhline(1, **GUIDE)
-    ax.set(xlim=(0, 1), xlabel="probability integral transform", ylabel="density")
+    ax.set(xlim=(0, 1), xlabel="probability integral transform (PIT)", ylabel="density")
     ax.margins(y=0.2)
     ax.legend(loc="upper center", frameon=False)
     return ax

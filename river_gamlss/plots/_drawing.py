@@ -80,7 +80,8 @@ def model_with(model: Any, method: str) -> Any:
 
 
 def times_of(x: Any) -> np.ndarray:
-    return np.asarray(x.to_timestamp() if hasattr(x, "to_timestamp") else x)
+    is_period = str(getattr(x, "dtype", "")).startswith("period")
+    return np.asarray(x.array.to_timestamp() if is_period else x)
 
 
 def label_time(ax: Axes, x: Any) -> None:

@@ -42,6 +42,7 @@ def fan_chart(forecasts: Any, *, x: Any = None, ax: Axes | None = None) -> Axes:
     bands = [(p, q) for p in sorted(levels) for q in levels if p < q and abs(p + q - 1) < 1e-12]
     if not bands:
         raise ValueError("A fan chart needs a central interval, such as quantiles=[0.05, 0.95].")
+    is_by_row = x is None
     if x is None:
         x = nw.maybe_get_index(frame)
         x = np.arange(len(frame)) if x is None or x.nlevels > 1 else x
@@ -55,6 +56,8 @@ def fan_chart(forecasts: Any, *, x: Any = None, ax: Axes | None = None) -> Axes:
     ax.plot(times, point, color="C0", linewidth=1.2, label="forecast")
     ax.plot(times, observed, ".", color="black", markersize=3, label="observed")
     ax.margins(x=0.01)
+    x_label = "row" if is_by_row and times.dtype.kind in "iu" else "time"
+    ax.set(xlabel=ax.get_xlabel() or x_label, ylabel=ax.get_ylabel() or "target")
     label_time(ax, x)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
     return ax

@@ -66,6 +66,7 @@ def paths(
     if outcomes is not None:
         ax.plot(times, outcomes[order], ".-", color="black", linewidth=1.2, label="observed")
     ax.margins(x=0.01)
+    ax.set(xlabel=ax.get_xlabel() or "target", ylabel=ax.get_ylabel() or "value")
     label_time(ax, x)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
     return ax

@@ -55,7 +55,7 @@ def coefficients(
     ax = axes_or_new(ax)
     add_legend(ax, draw_curves(ax, times_of(list(by_time)), curves))
     label_time(ax, None)
-    ax.set_ylabel(f"coefficient in {parameter}")
+    ax.set(xlabel="time", ylabel=f"coefficient in {parameter}")
     return ax
 
 

@@ -205,7 +205,7 @@ def test_a_lasting_problem_warns_once_with_parameter_and_remedy():
 def test_repeated_restarts_warn_once():
     X, y = linear_stream(6000)
     y += 1000 * (np.arange(6000) // 1000)
-    with pytest.warns(rg.HealthWarning, match="started over") as caught:
+    with pytest.warns(rg.HealthWarning, match="restarted 3 times") as caught:
         rg.GAMLSSRegressor().learn_many(X, y)
     assert len(caught) == 1
 

@@ -144,6 +144,16 @@ def test_frames_of_any_kind_with_nulls(model, library):
     assert library not in ("pandas", "nullable") or list(points.index) == [7, 5, 9]
 
 
+@pytest.mark.parametrize(
+    "other", [rg.GAMLSSRegressor(), rg.PerGroup(rg.GAMLSSRegressor(), "a"), rg.AutoGAMLSS()]
+)
+def test_a_row_of_a_frame_is_refused_with_its_cure(other):
+    row = pd.Series({"a": 1.0, "b": 2.0})
+    for call in (lambda: other.learn_one(row, 1.0), lambda: other.predict_one(row)):
+        with pytest.raises(TypeError, match=r"row\.to_dict"):
+            call()
+
+
 def test_batches_of_the_wrong_shape(model):
     X, y = linear_stream(5)
     before = state(model)

@@ -54,6 +54,8 @@ def test_summary(model):
     mu = summary.rows[0]
     assert mu["terms"] == mu["df"] - 1 == np.count_nonzero(list(model.coefficients["mu"].values()))
     assert mu["effective rows"] == pytest.approx((1 - 0.999**900) / 0.001)
+    assert "900 rows, 0 skipped" in str(summary) and "<0.0001" in str(summary)
+    assert all(isinstance(row["p"], float) for row in summary.coefficients)
     assert "Log(shift=2)" in str(summary) and "<b>$x$" in str(summary)
     assert "&lt;b&gt;$x$" in summary._repr_html_() and "<b>" not in summary._repr_html_()
 

@@ -136,6 +136,14 @@ def test_an_effect_has_a_panel_with_a_band_for_each_parameter(result):
     pyplot.close(figure)
 
 
+@pytest.mark.parametrize("dtype", ["int64", "datetime64[s]", "period[D]"])
+def test_the_fan_chart_takes_a_column_as_its_times(result, ax, dtype):
+    days = pd.Series(pd.date_range("2024-01-01", periods=9), name="day").astype(dtype)
+    plots.fan_chart(result.forecasts[-9:], x=days, ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("day", "target")
+    assert len(set(line(ax, "observed").get_xdata())) == 9
+
+
 def test_refusals(result, ax):
     grouped = rg.evaluation.backtest(small_model(), sites(40), target="y", by="site", warmup=40)
     for draw, error, message in [

@@ -18,6 +18,19 @@ from .formulas import Formulas, built_in_formulas, is_built_in
 from .kernels import Kernels
 from .parameters import NAMES, Range
 
+# Each formula means the same in every family, so its docstring is written once.
+_MEANINGS = {
+    "logpdf": "the log density of `y`, or the log probability of a count or a point mass",
+    "cdf": "the probability of `y` or less",
+    "sf": "the probability of more than `y`",
+    "quantile": "the least value whose `cdf` reaches `p`",
+    "crps": "the continuous ranked probability score of the outcome `y`",
+    "mean": "the mean",
+    "median": "the median",
+    "std": "the standard deviation",
+    "start": "the constant parameters that a fit starts from, for targets `y` with weights `w`",
+}
+
 
 class Family(_base.Component):
     """The base of all families. Subclass it to add one: a log density is enough.
@@ -124,6 +137,8 @@ class Family(_base.Component):
             known = ", ".join(map(repr, _support.SUPPORTS))
             raise ValueError(f"support must be one of {known}, not {cls.support!r}.")
         cls._names = NAMES[: len(links)]
+        if cls.__module__.startswith(__name__.partition("._")[0]):
+            _document_formulas(cls)
         if inspect.unwrap(cls.__init__) is Family.__init__:
             cls.__init__ = _constructor(len(cls._names))  # type: ignore[method-assign]
 
@@ -219,6 +234,14 @@ class Family(_base.Component):
         from .custom import formulas_of
 
         return formulas_of(self)
+
+
+def _document_formulas(cls: type[Family]) -> None:
+    formulas = {name: getattr(cls, name) for name in _MEANINGS if vars(cls).get(name)}
+    for formula in formulas.values():
+        # One function can serve twice, as the mean and the median of a symmetric family do.
+        meanings = (_MEANINGS[name] for name in formulas if formulas[name] is formula)
+        formula.__doc__ = formula.__doc__ or f"Gives {' and '.join(meanings)}."
 
 
 def _constructor(count: int) -> Any:
