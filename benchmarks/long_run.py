@@ -1,4 +1,4 @@
-"""Ten million rows, and keys that never stop coming. It rewrites a table of docs/benchmarks/robustness.md.
+"""Ten million rows, and keys that never stop coming, for docs/benchmarks/robustness.md.
 
 python benchmarks/long_run.py
 """

@@ -101,7 +101,7 @@ class Core:
         model, design = self.model, self.design
         count = len(design.index)
         model.inputs.resize(count)
-        model.inputs.is_term = [type(name) is Term for name in design.index]
+        model.inputs.is_term[:] = [type(name) is Term for name in design.index]
         model.recent.resize(FEATURES + count)
         # The spare lanes take what the last spline writes past its end.
         model.resize(design.n_spline_columns + count + LANES)

@@ -37,7 +37,7 @@ def fit_afresh(core: Core, rows: np.ndarray, mode: Mode, levels: np.ndarray | No
         if model.n_splines or any(offset is not None for offset in design.offsets):
             features = np.clip(features, model.inputs.usual_low, model.inputs.usual_high)
     else:
-        model.inputs.usual_low, model.inputs.usual_high = -math.inf, math.inf
+        model.inputs.usual_low[:], model.inputs.usual_high[:] = -math.inf, math.inf
     _place_knots(core, features)
 
     start = family._start(targets, rows[:, WEIGHT])

@@ -117,13 +117,6 @@ def is_matrix(X: Any) -> bool:
     return isinstance(X, np.ndarray) and X.ndim == 2
 
 
-def require_dict(x: Any) -> None:
-    # A pandas row has items too, but its values are no method.
-    if not hasattr(x, "items") or not callable(getattr(x, "values", None)):
-        cure = " For a row of a frame, pass row.to_dict()." * hasattr(x, "to_dict")
-        raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.{cure}")
-
-
 def frame_of(X: Any) -> Any:
     """As a narwhals frame. For a 2-D array, that takes pandas."""
     import narwhals.stable.v2 as nw
@@ -197,3 +190,12 @@ def column_of(values: Any, convert: Callable[[Any, str], float]) -> np.ndarray:
 
 def in_row(position: int) -> str:
     return f" in row {position} of the batch"
+
+
+def as_mapping(x: Any) -> Mapping[Any, Any]:
+    """A row of features. One from `DataFrame.iterrows` has items, but is no mapping."""
+    if type(x) is dict or isinstance(x, Mapping):
+        return x
+    if not hasattr(x, "items"):
+        raise TypeError(f"x must be a dict of features, not a {type(x).__name__}.")
+    return dict(x.items())

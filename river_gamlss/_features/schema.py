@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import calendar, frames, text, values
-from .inputs import LEVEL_TYPES, Labelled, column_of, in_fixed_order, in_row, require_dict
+from .inputs import LEVEL_TYPES, Labelled, as_mapping, column_of, in_fixed_order, in_row
 from .values import CATEGORY, NUMBER, TIME
 
 # A category keeps this many levels, so that a column of identifiers cannot fill the memory.
@@ -68,8 +68,7 @@ class Schema:
 
     def read(self, x: Mapping[Any, Any], only: Any = None) -> tuple[dict[Hashable, float], News]:
         """A dict's features, or those of them that are in `only`."""
-        if type(x) is not dict:
-            require_dict(x)
+        x = as_mapping(x)
         row, news, kinds, largest = {}, News(x.values()), self.kinds, self.largest
         for name, value in x.items():
             if only is not None and name not in only:

@@ -35,7 +35,7 @@ class Keys:
     def of_row(self, x: Mapping[Any, Any]) -> tuple[Any, dict[Any, Any]]:
         """The key, and the other features."""
         if type(x) is not dict:
-            inputs.require_dict(x)
+            x = inputs.as_mapping(x)
         features = dict(x)
         try:
             key = tuple([features.pop(name) for name in self.columns])

@@ -96,7 +96,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _learn_examined(
         self, x: Mapping[Any, Any], y: Any, w: Any, censored: Any = None
     ) -> list[str]:
-        core = self._core
+        core, x = self._core, inputs.as_mapping(x)
         row, news = self._encoder.read(x, core.design)
         target, weight = self._target(y), inputs.weight_value(w)
         side = SIDES.get(censoring.side_of(censored) or "", 0.0)
@@ -113,7 +113,9 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             with HeldInterrupts() if new or news.kinds or news.levels else _NOT_HELD:
                 messages = self._admit(new, x, news)
                 core.prepare_to_learn(self._encoder.reader(core.design))
-                needs_attention = core.learn_row(target, weight, side, *numbers, *map(row.get, new))
+                needs_attention = core.learn_row(
+                    target, weight, side, *numbers, *(row[n] for n in new)
+                )
             core.raise_callback_error()
             if needs_attention:
                 messages += driver.attend(core, core.row)
@@ -196,6 +198,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             result = core.predict(x)
             if result[4] != _REFUSED_POINT:
                 return result
+            x = inputs.as_mapping(x)
             row, news = self._encoder.read(x, core.design)
             core.prepare_to_predict(self._encoder.reader(core.design))
             result = core.predict_list(for_forecast(row, core.design))

@@ -45,6 +45,7 @@ class BoxCoxNormal(Family):
     default_links = (Log(), Log(), Identity())
     support = "positive"
     _ranges = _RANGES
+    _mean_outruns_mu = True
 
     start = staticmethod(_start)
 
@@ -104,6 +105,7 @@ class BoxCoxT(Family):
     default_links = (Log(), Log(), Identity(), Log())
     support = "positive"
     _ranges = (*_RANGES, DEGREES_OF_FREEDOM)
+    _mean_outruns_mu = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
@@ -167,6 +169,7 @@ class BoxCoxPowerExponential(Family):
     default_links = (Log(), Log(), Identity(), Log())
     support = "positive"
     _ranges = (*_RANGES, POWER)
+    _mean_outruns_mu = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

@@ -162,6 +162,7 @@ class Weibull(Family):
     default_links = (Log(), Log())
     support = "positive"
     _ranges = (POSITIVE_MEAN, Range(0.05, 1e5))
+    _mean_outruns_mu = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

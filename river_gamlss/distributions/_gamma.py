@@ -259,6 +259,7 @@ class InverseGamma(Family):
     support = "positive"
     # The CRPS is infinite from sigma = sqrt(2) up.
     _ranges = (POSITIVE_MEAN, Range(1e-6, 1.35))
+    _mean_outruns_mu = True
 
     @staticmethod
     def start(y: np.ndarray, w: np.ndarray) -> tuple[float, ...]:

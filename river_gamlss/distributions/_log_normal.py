@@ -90,6 +90,10 @@ class LogNormal(Family):
         return math.exp(mu + 0.5 * sigma * sigma)
 
     @staticmethod
+    def median(mu: float, sigma: float) -> float:
+        return math.exp(mu)
+
+    @staticmethod
     def std(mu: float, sigma: float) -> float:
         return _std(math.exp(mu), sigma)
 
@@ -146,3 +150,7 @@ class LogNormalMedian(Family):
     @staticmethod
     def mean(mu: float, sigma: float) -> float:
         return mu * math.exp(0.5 * sigma * sigma)
+
+    @staticmethod
+    def median(mu: float, sigma: float) -> float:
+        return mu

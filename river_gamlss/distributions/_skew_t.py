@@ -115,6 +115,7 @@ class SkewT(Family):
 
     default_links = (Identity(), Log(), Log(), Log())
     _ranges = (LOCATION, SCALE, _SKEW, DEGREES_OF_FREEDOM)
+    _mean_outruns_mu = True
 
     logpdf = staticmethod(_logpdf)
     cdf = staticmethod(_cdf)

@@ -124,7 +124,7 @@ class Stacked(Component, base.MiniBatchRegressor):
     def _split(self, x: Row) -> tuple[Row, float]:
         """What the learners see, and the offset, whose mean stands in when it is unknown."""
         if type(x) is not dict:
-            inputs.require_dict(x)
+            x = inputs.as_mapping(x)
         if self._offset is None:
             return x, 0.0
         rest = dict(x)

@@ -26,7 +26,7 @@ def test_a_category_in_blocks_keeps_an_ensemble_within_the_gap_between_levels(se
     result = rg.evaluation.backtest(
         rg.AutoGAMLSS(), pd.DataFrame({**columns, "y": y}), target="y", progress=False
     )
-    assert np.abs(result.forecasts["forecast"] - y)[50:].max() < 35
+    assert np.abs(result.forecasts["point"] - y)[50:].max() < 35
 
 
 @pytest.mark.parametrize("solver", [solvers.RLS(), solvers.Ridge(), solvers.Lasso()], ids=repr)
@@ -160,3 +160,14 @@ def test_random_mixtures_of_situations():
     results = [situations.trial(seed) for seed in range(60)]
     assert [result for result in results if situations.is_absurd(result)] == []
     assert [result for result in results if situations.misses_the_flag(result)] == []
+
+
+@pytest.mark.parametrize("name", ["LogNormal", "LogNormalMedian", "Weibull"])
+def test_a_mean_that_rests_on_unreached_tails_gives_way_to_the_median(name):
+    y = np.exp(12 * np.random.default_rng(12).normal(size=200))
+    y = np.minimum(y, np.quantile(y, 0.8))
+    model = rg.GAMLSSRegressor(getattr(distributions, name)())
+    model.learn_many(pd.DataFrame({"z": np.zeros(200)}), y)
+    forecast = model.predict_one({"z": 0.0})
+    assert forecast.dist.mean > 2 * y.max()
+    assert forecast == pytest.approx(forecast.dist.median)

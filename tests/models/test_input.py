@@ -144,16 +144,6 @@ def test_frames_of_any_kind_with_nulls(model, library):
     assert library not in ("pandas", "nullable") or list(points.index) == [7, 5, 9]
 
 
-@pytest.mark.parametrize(
-    "other", [rg.GAMLSSRegressor(), rg.PerGroup(rg.GAMLSSRegressor(), "a"), rg.AutoGAMLSS()]
-)
-def test_a_row_of_a_frame_is_refused_with_its_cure(other):
-    row = pd.Series({"a": 1.0, "b": 2.0})
-    for call in (lambda: other.learn_one(row, 1.0), lambda: other.predict_one(row)):
-        with pytest.raises(TypeError, match=r"row\.to_dict"):
-            call()
-
-
 def test_batches_of_the_wrong_shape(model):
     X, y = linear_stream(5)
     before = state(model)
@@ -327,3 +317,22 @@ def test_forget_changes_through_a_clone_and_never_silently_in_place(kind):
             each.learn_one({}, 0.3 + i % 2)
     assert model.predict_one({}) == pytest.approx(0.5 + 0.3 / 11, abs=0.01)
     assert quick.predict_one({}) == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        rg.GAMLSSRegressor(),
+        rg.LinearRegressor(),
+        rg.AutoGAMLSS(),
+        rg.PerGroup(rg.GAMLSSRegressor(), "g"),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_frames_row_is_taken_as_a_dict(new):
+    X, y = linear_stream(30)
+    X["g"] = 1.0
+    model, expected = new.clone(), learn_rows(new.clone(), X, y)
+    for i, row in X.iterrows():
+        model.learn_one(row, y[i])
+    assert model.predict_one(row) == expected.predict_one(row.to_dict())

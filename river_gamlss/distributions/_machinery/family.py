@@ -93,6 +93,8 @@ class Family(_base.Component):
     _mu_is_orthogonal = False
     # Whether a target at a limit is only a bound on the value that the parameters describe.
     _censors = False
+    # Whether scale and shapes can carry the mean far off, so that the engine needs the median too.
+    _mean_outruns_mu = False
     _ranges: tuple[Range, ...] = ()
     # False spares a forecasting process the import, if the engine's three kernels do without.
     _learns_with_scipy = True

@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from ..._native import callbacks
 from ...links import Identity, Link, Log
-from . import censoring, moment_starts, special, tails
+from . import censoring, closures, moment_starts, special, tails
 from . import kernels as _kernels
 
 ENGINE_ROLES = ("logpdf", "derivatives", "center")
@@ -69,7 +69,7 @@ class Formulas:
         )
         if not (is_plain and type(self) is Formulas and hasattr(self.family.start, "match")):
             return 0
-        return _compiled_start(type(self.family), in_logs).address
+        return _compiled_start(self, in_logs).address
 
     def limits(self, start: tuple[float, ...]) -> tuple[tuple[float, float], ...]:
         return tuple(
@@ -112,6 +112,8 @@ class Formulas:
             special.bind_scipy()
         if role == "derivatives":
             return _kernels.compile_derivatives(name, family._derivatives, self.count)
+        if role == "center" and family._mean_outruns_mu:
+            return closures.center(self.functions["mean"], self.functions["quantile"])
         if role == "center":
             return _kernels.compile_center(name, family.mean, family.median or _unknown, self.count)
         function = getattr(family, role)
@@ -119,8 +121,9 @@ class Formulas:
 
 
 @functools.cache
-def _compiled_start(family: Any, in_logs: tuple[bool, ...]) -> Any:
-    return moment_starts.compiled(family.__name__, family.start, family._ranges, in_logs)
+def _compiled_start(formulas: Formulas, in_logs: tuple[bool, ...]) -> Any:
+    family = formulas.family
+    return moment_starts.compiled(family._label, family.start, family._ranges, in_logs)
 
 
 def is_built_in(cls: type) -> bool:
