@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import sys
 from collections.abc import Callable
@@ -57,6 +56,13 @@ def _bound(entry: Any, model: int, row: int, keys: list[Any], most_keys: int) ->
     entrance.keys, entrance.n_features, entrance.most_keys = id(keys), len(keys), most_keys
     if entry is calls.learn_one:
         entrance.learn = calls.engine().address
-    call = functools.partial(calls.compiled(entry), entrance.address)
-    vars(call)["keeps_alive"] = entrance, keys
-    return call
+    call, address = calls.compiled(entry), entrance.address
+
+    # Compiled code is held through functions, where River's count of a model's memory stops.
+    def learn(x: Any, y: Any, w: Any, _kept_alive: Any = (entrance, keys)) -> Any:
+        return call(address, x, y, w)
+
+    def predict(x: Any, _kept_alive: Any = (entrance, keys)) -> Any:
+        return call(address, x)
+
+    return learn if entry is calls.learn_one else predict
