@@ -6,38 +6,45 @@ validation:
   omitted_files: warn
   anchors: warn
 nav:
-  - Getting started: index.md
-  - With River: river.md
-  - Categories and dates: tables.md
-  - Families and links: families.md
-  - Your own family or link: extending.md
-  - Solvers and forgetting: solvers.md
-  - Models that tune themselves: ensembles.md
-  - Many series: many-series.md
-  - Many steps ahead: forecasting.md
-  - Several targets: several-targets.md
-  - Which effects matter: effects.md
-  - Order under stock-outs: stock-outs.md
-  - Flag anomalies: anomalies.md
-  - Backtests: backtests.md
-  - Plots: plots.md
-  - Running in production: production.md
-  - Saving and loading: saving.md
-  - The method: method.md
-  - Coming from ondil or R: migrating.md
-  - The paper's studies: studies.md
-  - Speed: benchmarks/speed.md
-  - Robustness: benchmarks/robustness.md
-  - Categories and dates, measured: benchmarks/tables.md
-  - AutoGAMLSS, measured: benchmarks/nonlinear.md
-  - Ensembles, measured: benchmarks/ensembles.md
-  - Backtest speed: benchmarks/backtests.md
-  - Many steps ahead, measured: benchmarks/forecasting.md
-  - Several targets, measured: benchmarks/several-targets.md
-  - Standard errors and censoring, measured: benchmarks/inference.md
-  - Anomalies, measured: benchmarks/anomalies.md
-  - Architecture: architecture.md
-  - API: api.md
+  - Start:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+      - Glossary: glossary.md
+  - How to:
+      - Forecast the next 48 steps: forecasting.md
+      - Use categories and dates: tables.md
+      - Forecast without tuning: ensembles.md
+      - Find which effects matter: effects.md
+      - Flag anomalies: anomalies.md
+      - Order under stock-outs: stock-outs.md
+      - Forecast several targets: several-targets.md
+      - Keep a model for each group: many-series.md
+      - Backtest: backtests.md
+      - Plot: plots.md
+      - Work with River: river.md
+      - Run in production: production.md
+      - Save and load: saving.md
+  - Reference:
+      - The regression model: model.md
+      - Families and links: families.md
+      - Solvers and forgetting: solvers.md
+      - Your own family or link: extending.md
+      - The method: method.md
+      - Coming from R or ondil: migrating.md
+      - API: api.md
+      - Architecture: architecture.md
+  - Benchmarks:
+      - Electricity prices and simulations: benchmarks/studies.md
+      - Robustness: benchmarks/robustness.md
+      - AutoGAMLSS: benchmarks/nonlinear.md
+      - Ensembles: benchmarks/ensembles.md
+      - Categories and dates: benchmarks/tables.md
+      - Many steps ahead: benchmarks/forecasting.md
+      - Several targets: benchmarks/several-targets.md
+      - Standard errors and censoring: benchmarks/inference.md
+      - Anomalies: benchmarks/anomalies.md
+      - Speed: benchmarks/speed.md
+      - Backtest speed: benchmarks/backtests.md
 plugins:
   - search
   - mkdocstrings:

@@ -37,7 +37,7 @@ def days(columns, target, start, label):
     """Each day's position, its 24 rows of features, and its 24 targets."""
     columns = {name: np.broadcast_to(values, target.shape) for name, values in columns.items()}
     table = np.stack(list(columns.values()), axis=-1)
-    for day in tqdm(range(start, len(target)), desc=f"{label:<18}", unit="day"):
+    for day in tqdm(range(start, len(target)), desc=f"{label:<18}", unit="day", disable=None):
         rows = [dict(zip(columns, row, strict=True)) for row in table[day].tolist()]
         yield day, rows, target[day].tolist()
 

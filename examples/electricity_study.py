@@ -1,4 +1,4 @@
-"""The paper's study of German day-ahead prices, with its ablations and baselines.
+"""The study of German day-ahead prices in Hirsch, Berrisch and Ziel (arXiv:2407.08750).
 
     python examples/electricity_study.py [DE.csv] [--only main] [--jobs 2]
 
@@ -166,6 +166,29 @@ def summarise(setting, reference, results):
     return row
 
 
+def run(chosen, path, n_jobs=1):
+    """For each section, a table of scores with a row for each of its settings."""
+    references = {
+        setting: Setting(setting.family, hours=setting.hours)
+        for section in chosen.values()
+        for setting in section.values()
+    }
+    settings = dict.fromkeys([*references, *references.values()])
+    with futures.ProcessPoolExecutor(n_jobs) as pool:
+        jobs = {
+            pool.submit(daily_scores, setting, hour, path): (setting, hour)
+            for setting in settings
+            for hour in setting.hours
+        }
+        done = tqdm(futures.as_completed(jobs), total=len(jobs), unit="model", disable=None)
+        results = {jobs[job]: job.result() for job in done}
+    tables = {}
+    for name, section in chosen.items():
+        rows = {label: summarise(s, references[s], results) for label, s in section.items()}
+        tables[name] = pd.concat(rows, axis=1, sort=False).T
+    return tables
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("path", nargs="?")
@@ -179,25 +202,10 @@ def main():
         parser.error(str(error))
 
     chosen = {name: sections(tuple(options.batch_hours))[name] for name in options.only}
-    references = {
-        setting: Setting(setting.family, hours=setting.hours)
-        for section in chosen.values()
-        for setting in section.values()
-    }
-    settings = dict.fromkeys([*references, *references.values()])
-    with futures.ProcessPoolExecutor(options.jobs) as pool:
-        jobs = {
-            pool.submit(daily_scores, setting, hour, options.path): (setting, hour)
-            for setting in settings
-            for hour in setting.hours
-        }
-        done = tqdm(futures.as_completed(jobs), total=len(jobs), unit="model")
-        results = {jobs[job]: job.result() for job in done}
+    tables = run(chosen, options.path, options.jobs)
 
     print("Kupiec: the hours whose coverage passes at 5%. DM p: CRPS against the family's LASSO.")
-    for name, section in chosen.items():
-        rows = {label: summarise(s, references[s], results) for label, s in section.items()}
-        table = pd.concat(rows, axis=1, sort=False).T
+    for name, table in tables.items():
         print(f"\n{name}\n{table.round(3).to_string(na_rep='')}")
 
 

@@ -1,4 +1,4 @@
-"""The paper's three simulation studies: initial sample size, time against width, and forgetting.
+"""The simulations of Hirsch, Berrisch and Ziel (arXiv:2407.08750): start, time and forgetting.
 
 python examples/simulation_studies.py [--runs 10] [--output output]
 """
@@ -16,6 +16,8 @@ import river_gamlss as rg
 
 ROWS, INITIAL = 10_000, 2000
 SOLVERS = {"RLS": rg.solvers.RLS(), "LASSO": rg.solvers.Lasso()}
+COLOURS = {"LASSO": "C0", "RLS": "C1"}
+STAGES = {"joint fit": "o--", "at the end": "o-"}
 FORGETS = [0.0, *(2.0**power for power in range(-11, -2))]
 
 
@@ -39,21 +41,21 @@ def initial_sample_size(seed):
             for stage, rows in (("joint fit", slice(size)), ("at the end", slice(size, None))):
                 model.learn_many(X[rows], y[rows], joint=stage == "joint fit")
                 errors = (pd.DataFrame(model.coefficients) - truth).abs().sum()
-                yield {"size": size, "fit": f"{name}, {stage}", **errors}
+                yield {"size": size, "solver": name, "stage": stage, **errors}
 
 
-def time_against_width(seed):
-    for width in 2 ** np.arange(2, 9):
-        X, y = as_frame(rg.datasets.Simulated(INITIAL + 1000, width, seed=seed))
+def time_against_features(seed):
+    for count in 2 ** np.arange(2, 9):
+        X, y = as_frame(rg.datasets.Simulated(INITIAL + 1000, count, seed=seed))
         later = list(zip(X[INITIAL:].to_dict("records"), y[INITIAL:], strict=True))
         for name, solver in SOLVERS.items():
-            model, started = new_model(solver=solver), time.perf_counter()
+            model, started = new_model(solver=solver), time.process_time()
             model.learn_many(X[:INITIAL], y[:INITIAL], joint=True)
-            fitted = time.perf_counter()
+            fitted = time.process_time()
             for x, target in later:
                 model.learn_one(x, target)
-            update = (time.perf_counter() - fitted) / len(later)
-            yield {"width": width, "solver": name, "fit": fitted - started, "update": update}
+            update = (time.process_time() - fitted) / len(later)
+            yield {"features": count, "solver": name, "fit": fitted - started, "update": update}
 
 
 def forgetting(seed):
@@ -68,19 +70,54 @@ def forgetting(seed):
         yield {"forget": forget, "CRPS": scores[0].get(), "log score": scores[1].get()}
 
 
+def run(runs):
+    """The three studies' tables, as means over the runs."""
+    # Keep compilation out of the timings.
+    next(time_against_features(seed=0))
+
+    def means(study, *keys):
+        seeds = tqdm(range(runs), desc=study.__name__, unit="run", disable=None)
+        rows = pd.DataFrame([row for seed in seeds for row in study(seed)])
+        return rows.groupby(list(keys)).mean()
+
+    return (
+        means(initial_sample_size, "solver", "stage", "size"),
+        means(time_against_features, "solver", "features"),
+        means(forgetting, "forget"),
+    )
+
+
 def draw(sizes, times, forgets):
-    figure = Figure(figsize=(12, 6.5), layout="constrained")
-    (mu, fit, crps), (sigma, update, log_score) = figure.subplots(2, 3)
-    for ax, column in ((mu, "mu"), (sigma, "sigma")):
-        sizes[column].unstack().plot(ax=ax, marker="o", loglog=True, legend=ax is mu)
-        ax.set(xlabel="rows in the joint fit", ylabel=f"L1 error of {column}'s coefficients")
-    for ax, column in ((fit, "fit"), (update, "update")):
-        times[column].unstack().plot(ax=ax, marker="o", loglog=True, legend=ax is fit)
-        ax.set(xlabel="features", ylabel=f"seconds for one {column}")
-    labels = [f"$2^{{{np.log2(forget):.0f}}}$" if forget else "0" for forget in forgets.index]
+    figure = Figure(figsize=(11, 6.2), layout="constrained")
+    (mu, fit, crps), (sigma, update, log_score) = figure.subplots(2, 3, sharex="col")
+    sigma.sharey(mu)
+    update.sharey(fit)
+    for name, colour in COLOURS.items():
+        for ax, column in ((mu, "mu"), (sigma, "sigma")):
+            for stage, style in STAGES.items():
+                ax.loglog(sizes[column][name, stage], style, color=colour, label=f"{name}, {stage}")
+            ax.set_ylabel(f"summed error of {column}'s coefficients")
+        fit.loglog(times["fit"][name], STAGES["joint fit"], color=colour, label=name)
+        update.loglog(times["update"][name], "o-", color=colour)
+    fit.set_ylabel(f"seconds for a joint fit of {INITIAL:,} rows")
+    update.set_ylabel("seconds to learn one more row")
+    mu.set_yticks([0.1, 0.3, 1, 3], ["0.1", "0.3", "1", "3"])
+    for ax, table, label in ((sigma, sizes, "rows in the joint fit"), (update, times, "features")):
+        ticks = table.index.levels[-1]
+        ax.set_xticks(ticks, map(str, ticks))
+        ax.set_xlabel(label)
+    memories = [f"{1 / forget:.0f}" if forget else "all" for forget in forgets.index]
     for ax, column in ((crps, "CRPS"), (log_score, "log score")):
-        ax.plot(labels, forgets[column], marker="o")
-        ax.set(xlabel="forget", ylabel=f"{column}, with change points")
+        ax.plot(memories[::-1], forgets[column].to_numpy()[::-1], "o-", color=COLOURS["LASSO"])
+        ax.set_ylabel(f"{column} of the LASSO")
+    log_score.set_xlabel("memory in rows, 1 / forget")
+    for ax, title in ((mu, "The start"), (fit, "Time"), (crps, "Forgetting")):
+        ax.set_title(title)
+    for ax in figure.axes:
+        ax.minorticks_off()
+        ax.tick_params("x", rotation=45)
+    mu.legend(frameon=False)
+    fit.legend(frameon=False)
     return figure
 
 
@@ -90,16 +127,9 @@ def main():
     parser.add_argument("--output", type=pathlib.Path, default="output")
     options = parser.parse_args()
 
-    def table(study, *keys):
-        seeds = tqdm(range(options.runs), desc=study.__name__, unit="run")
-        rows = pd.DataFrame([row for seed in seeds for row in study(seed)])
-        means = rows.groupby(list(keys)).mean()
-        print(means.to_string(), end="\n\n")
-        return means
-
-    sizes = table(initial_sample_size, "size", "fit")
-    times = table(time_against_width, "width", "solver")
-    forgets = table(forgetting, "forget")
+    sizes, times, forgets = run(options.runs)
+    for table in (sizes, times, forgets):
+        print(table.to_string(), end="\n\n")
     print(f"The lowest CRPS is at forget = 1/{1 / forgets['CRPS'].idxmin():.0f}.")
     options.output.mkdir(parents=True, exist_ok=True)
     draw(sizes, times, forgets).savefig(options.output / "simulation.png", dpi=80)

@@ -84,11 +84,14 @@ def times_of(x: Any) -> np.ndarray:
     return np.asarray(x.array.to_timestamp() if is_period else x)
 
 
-def label_time(ax: Axes, x: Any) -> None:
+def label_time(ax: Axes, x: Any, is_narrow: bool = False) -> None:
     from matplotlib import dates
 
     locator = ax.xaxis.get_major_locator()
     if isinstance(locator, dates.AutoDateLocator):
+        if is_narrow:
+            locator = dates.AutoDateLocator(locator.tz, minticks=2, maxticks=5)
+            ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=locator.tz))
     if getattr(x, "name", None):
         ax.set_xlabel(str(x.name), parse_math=False, usetex=False)

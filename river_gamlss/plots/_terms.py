@@ -150,9 +150,15 @@ def effect(
     place: dict[str, Any] = (
         {"loc": "lower center", "bbox_to_anchor": (0.5, 1)} if is_crowded else {}
     )
+    in_logs: list[Axes] = []
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
         link = type(model.distribution._links[k]).__name__
+        # Effects in logarithms have no unit, so they can be compared.
+        if link == "Log" and panel not in in_logs:
+            if in_logs:
+                panel.sharey(in_logs[0])
+            in_logs.append(panel)
         if name in bands and levels:
             panel.vlines(positions, *bands[name], color=f"C{k}", alpha=0.5)
         elif name in bands:
@@ -160,7 +166,7 @@ def effect(
         panel.plot(
             positions, curve, "o" if levels else "-", color=f"C{k}", label=f"{name} ({link} link)"
         )
-        label_time(panel, None)
+        label_time(panel, None, is_narrow=len(set(panels)) > 1)
         panel.legend(frameon=False, **place)
     panels[0].set_ylabel("effect on the predictor")
     return panels[0]
