@@ -1,10 +1,9 @@
 """Ensembles, measured. It writes to docs/benchmarks/ensembles.md.
 
-python benchmarks/self_tuning.py [change_points | recalibration | backtests]
+python benchmarks/self_tuning.py [change_points | recalibration]
 """
 
 import argparse
-import time
 
 import numpy as np
 import pandas as pd
@@ -21,30 +20,6 @@ ROWS, FIRST_SCORED = 10_000, 50
 def show(name, headers, rows):
     cells = [[f"{cell:.3f}" if isinstance(cell, float) else cell for cell in row] for row in rows]
     report.publish("benchmarks/ensembles.md", name, report.table(headers, cells))
-
-
-def seconds(model, frame):
-    start = time.process_time()
-    rg.evaluation.backtest(model.clone(), frame, target="y")
-    return time.process_time() - start
-
-
-def backtests():
-    random, families, table = np.random.default_rng(0), rg.distributions, []
-    X = pd.DataFrame(random.normal(size=(2 * ROWS, 5)))
-    signal = 0.5 * X[0] + 0.3 * X[1]
-    for family, y in (
-        (families.Normal(), random.normal(signal)),
-        (families.NegativeBinomial(), random.poisson(random.gamma(3, np.exp(1.5 + signal) / 3))),
-    ):
-        members = [rg.GAMLSSRegressor(family, forget=f) for f in (0, 0.001, 0.004, 0.016)]
-        models, frame = [*members, rg.ensemble.CRPSEnsemble(members)], X.assign(y=y)
-        for model in models:
-            seconds(model, frame[:300])
-        runs = np.median([[seconds(model, frame) for model in models] for _ in range(3)], axis=0)
-        apart, together = 1e6 * runs[:-1].sum() / len(X), 1e6 * runs[-1] / len(X)
-        table.append([family, f"{apart:.0f}", f"{together:.0f}", f"{together / apart:.2f}"])
-    show("backtests", ["family", "the members' sum, µs a row", "the ensemble", "ratio"], table)
 
 
 def scores(model, rows, intervals=()):
@@ -97,7 +72,7 @@ def recalibration():
 
 
 def main():
-    parts = {part.__name__: part for part in (change_points, recalibration, backtests)}
+    parts = {part.__name__: part for part in (change_points, recalibration)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts, nargs="?")
     chosen = parser.parse_args().part

@@ -58,7 +58,7 @@ class Learner(Component, base.Regressor):
     # Whether it learns what a linear regression leaves, rather than the target itself.
     _detrends: ClassVar[bool] = False
     # No user holds a learner's arguments, and guarding them would slow every row.
-    __setattr__ = object.__setattr__
+    __setattr__ = object.__setattr__  # type: ignore[assignment]
 
     def __init__(
         self, *, log: bool = False, categorical: Sequence[Hashable] | None = None, seed: int = 0

@@ -106,6 +106,11 @@ class AutoGAMLSS(CRPSEnsemble):
         """The one whose parameters and links all members have."""
         return self.distribution or Normal()
 
+    @property
+    def _encoder(self) -> Any:
+        """It tells a plot each feature's kind."""
+        return self.models[0]._encoder
+
     def summary(self) -> Summary:
         """The members, the most trusted first, and the features and pairs that matter.
 

@@ -35,7 +35,8 @@ def roots(
     `increasing(index, x)` evaluates the functions of those numbers, and values within `noise` count
     as 0. The steps are Anderson and Björck's. Unlike SciPy's search, this ends exactly on a jump.
     """
-    found, index = high.copy(), np.flatnonzero(low < high)
+    found = high.copy()
+    index: np.ndarray = np.flatnonzero(low < high)
     a, fa = low[index], increasing(index, low[index])
     found[index[fa >= 0.0]] = a[fa >= 0.0]
     index, a, fa = index[fa < 0.0], a[fa < 0.0], fa[fa < 0.0]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from typing import Any
 
 import numpy as np
-from river import base, linear_model
+from river import base
 
 from .. import _arguments
 from .._base import Component, HeldInterrupts, new_lock
@@ -22,6 +22,7 @@ from .._forecasts.predictive import Predictive
 from .._forecasts.stacked import stack
 from .._learners.learner import Learner, is_same_row
 from .._models.gamlss import GAMLSSRegressor
+from .._models.linear import LinearRegressor
 from .._models.pipelines import last_step, learn_row, outside_learn_during_predict, share_warnings
 from .._models.summary import Summary
 from .._models.undo import roll_back, undo_for
@@ -119,7 +120,7 @@ class Stacked(Component, base.MiniBatchRegressor):
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        yield {"learners": [linear_model.BayesianLinearRegression()]}
+        yield {"learners": [LinearRegressor()]}
 
     def _split(self, x: Row) -> tuple[Row, float]:
         """What the learners see, and the offset, whose mean stands in when it is unknown."""
@@ -319,6 +320,11 @@ class Stacked(Component, base.MiniBatchRegressor):
     @property
     def _family(self) -> Family:
         return self._head.distribution
+
+    @property
+    def _encoder(self) -> Any:
+        """It tells a plot each feature's kind."""
+        return self._head._encoder
 
     @property
     def weights(self) -> list[float]:

@@ -109,7 +109,7 @@ def effect(
     Parameters
     ----------
     model
-        A `GAMLSSRegressor`, or a pipeline that ends in one.
+        A `GAMLSSRegressor`, an `AutoGAMLSS` or a `Stacked`, or a pipeline that ends in one.
     feature
         The feature's name.
     grid
@@ -118,13 +118,14 @@ def effect(
     parameter
         Show only this one.
     level
-        That of the confidence band, or None for no band.
+        That of the confidence band, or None for no band. Only a `GAMLSSRegressor` has one.
     ax
         Where to draw, with all parameters in the one panel.
     """
     model = model_with(model, "effect")
     values, positions, label, levels = grid_of(model, feature, grid)
-    names = list(model.coefficients)
+    family = getattr(model, "_family", None) or model.distribution
+    names = family._names
     curves = {}
     for name in names if parameter is None else [parameter]:
         try:
@@ -134,7 +135,7 @@ def effect(
                 raise
     if not curves:
         raise ValueError(f"{feature!r} is not among the features of any parameter.")
-    banded = curves if level else ()
+    banded = curves if level and hasattr(model, "effect_interval") else ()
     bands = {name: model.effect_interval(name, feature, values, level) for name in banded}
     panels = panels_or_new(ax, len(curves))
     for panel in dict.fromkeys(panels):
@@ -153,7 +154,7 @@ def effect(
     in_logs: list[Axes] = []
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
         k = names.index(name)
-        link = type(model.distribution._links[k]).__name__
+        link = type(family._links[k]).__name__
         # Effects in logarithms have no unit, so they can be compared.
         if link == "Log" and panel not in in_logs:
             if in_logs:

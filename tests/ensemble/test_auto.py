@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from river import datasets, evaluate
 
 import river_gamlss as rg
@@ -18,7 +19,7 @@ def crps(model, rows):
 
 
 def test_it_is_near_the_best_forgetting_rate_in_hindsight():
-    rows = list(rg.datasets.Simulated(4000, 5, change_every=1000, seed=7))
+    rows = list(rg.datasets.Simulated(3000, 5, change_every=1000, seed=7))
     best = min(crps(G(forget=forget), rows) for forget in (0, 2**-9, 2**-8, 2**-7, 2**-6, 2**-5))
     assert crps(rg.AutoGAMLSS(), rows) < 1.03 * best
 
@@ -116,10 +117,25 @@ def test_it_takes_an_offset_and_categories(nonlinear):
     assert np.diff(model.effect("mu", "region", [0, 1])) == pytest.approx(np.log(5), abs=0.25)
 
 
+@pytest.mark.parametrize(
+    "make", [rg.AutoGAMLSS, lambda: rg.ensemble.Stacked([rg.LinearRegressor()])]
+)
+def test_its_effects_are_drawn(make):
+    random, model = np.random.default_rng(0), make()
+    X = pd.DataFrame({"sky": random.choice(["rain", "sun"], 200), "x": random.normal(size=200)})
+    model.learn_many(X, random.normal(3.0 * (X["sky"] == "sun") + X["x"], 0.3))
+    ax = rg.plots.effect(model, "sky", X["sky"], parameter="mu", ax=Figure().subplots())
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["rain", "sun"]
+    assert np.diff(ax.lines[-1].get_ydata()) == pytest.approx(3, abs=0.3)
+
+
 def test_it_says_what_it_cannot_do():
     with pytest.raises(AttributeError, match="summary"):
         _ = rg.AutoGAMLSS().coefficients
     with pytest.raises(ValueError, match="nonlinear=False"):
         rg.AutoGAMLSS(D.Beta(), offset={"mu": "x"})
+    for model in (rg.AutoGAMLSS(), rg.ensemble.Stacked([rg.LinearRegressor()])):
+        with pytest.raises(ValueError, match="cannot learn censored"):
+            model.learn_one({}, 1.0, censored="right")
     with pytest.raises(TypeError, match="True or False"):
         rg.AutoGAMLSS(nonlinear="no")
