@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -36,7 +37,7 @@ def roots(
     as 0. The steps are Anderson and Björck's. Unlike SciPy's search, this ends exactly on a jump.
     """
     found = high.copy()
-    index: np.ndarray = np.flatnonzero(low < high)
+    index: Any = np.flatnonzero(low < high)
     a, fa = low[index], increasing(index, low[index])
     found[index[fa >= 0.0]] = a[fa >= 0.0]
     index, a, fa = index[fa < 0.0], a[fa < 0.0], fa[fa < 0.0]
