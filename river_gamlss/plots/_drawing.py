@@ -90,7 +90,7 @@ def label_time(ax: Axes, x: Any, is_narrow: bool = False) -> None:
     locator = ax.xaxis.get_major_locator()
     if isinstance(locator, dates.AutoDateLocator):
         if is_narrow:
-            locator = dates.AutoDateLocator(locator.tz, minticks=2, maxticks=5)
+            locator = dates.AutoDateLocator(locator.tz, minticks=2, maxticks=6)
             ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=locator.tz))
     if getattr(x, "name", None):

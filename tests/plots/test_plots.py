@@ -1,4 +1,5 @@
 import io
+import itertools
 import sys
 
 import numpy as np
@@ -142,6 +143,19 @@ def test_the_fan_chart_takes_a_column_as_its_times(result, ax, dtype):
     plots.fan_chart(result.forecasts[-9:], x=days, ax=ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("day", "target")
     assert len(set(line(ax, "observed").get_xdata())) == 9
+
+
+@pytest.mark.parametrize("hours", [24, 24 * 7, 24 * 60])
+def test_a_date_s_ticks_do_not_collide_and_log_panels_share_a_scale(hours):
+    X = pd.DataFrame({"when": pd.date_range("2024-04-20", periods=24 * 60, freq="h")})
+    model = rg.GAMLSSRegressor(rg.distributions.Gamma())
+    model.learn_many(X, np.random.default_rng(0).gamma(9, 1 + X["when"].dt.hour))
+    figure = plots.effect(model, "when", X["when"][:hours]).figure
+    figure.canvas.draw()
+    mu, sigma = figure.axes
+    assert mu.get_ylim() == sigma.get_ylim()
+    boxes = [label.get_window_extent() for label in mu.get_xticklabels()]
+    assert len(boxes) > 1 and all(a.x1 < b.x0 for a, b in itertools.pairwise(boxes))
 
 
 def test_refusals(result, ax):

@@ -121,4 +121,4 @@ class Series(NamedTuple):
     n_indices: int
 
 
-N_STORED, N_POINTERS = 11, 21
+N_POINTERS = 21
