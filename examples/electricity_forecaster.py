@@ -131,7 +131,8 @@ def distribution_model(scale):
             offset={"mu": "consensus"},
             solver=rg.solvers.Ridge(strength),
             forget=1 / memory,
-            irls=NO_RESTARTS,
+            # Or the error of yesterday's last hour would widen all of today's forecasts.
+            irls=NO_RESTARTS.clone({"hold_out": False}),
             point="median",
         )
 

@@ -25,8 +25,6 @@ LARGEST_ERROR = 10.0
 LONGEST_MEMORY = 500.0
 # The square of three standard errors.
 CHANCE = 9.0
-# The square of two. The learned scale allows for such errors already, in runs or not.
-ORDINARY = 4.0
 
 
 @kernel
@@ -126,12 +124,12 @@ def note_error(model: Model) -> None:
 @kernel
 def persistence(model: Model) -> float:
     """By what factor the latest error raises the variance of the next, if errors come in runs."""
-    if model.last_error * model.last_error <= ORDINARY:
+    if model.last_error * model.last_error <= 1.0:
         return 1.0
     correlation = model.error_products / (model.error_squares + 1.0)
     # Less what independent errors would show by chance.
     explained = correlation * correlation - CHANCE / (model.error_squares + 1.0)
-    return 1.0 + max(explained, 0.0) * (model.last_error * model.last_error - ORDINARY)
+    return 1.0 + max(explained, 0.0) * (model.last_error * model.last_error - 1.0)
 
 
 @kernel
