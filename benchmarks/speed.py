@@ -210,7 +210,7 @@ def ensembles(_):
     ):
         members = [rg.GAMLSSRegressor(family, forget=f) for f in (0, 1 / 1000, 1 / 250, 1 / 60)]
         models, frame = [rg.ensemble.CRPSEnsemble(members), *members], X.assign(y=target)
-        run = functools.partial(rg.evaluation.backtest, data=frame, target="y", progress=False)
+        run = functools.partial(rg.evaluation.backtest, frame=frame, target="y", progress=False)
         scores = [run(model).scores["crps"].item() for model in models]
         whole, *parts = medians({k: (m.clone, run) for k, m in enumerate(models)}, 5).values()
         times = f"{1e6 * whole / len(y):.0f}", f"{whole / sum(parts):.2f}"
