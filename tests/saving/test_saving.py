@@ -61,7 +61,7 @@ def test_resumes_bit_for_bit_in_another_process(name, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["rg", "pickle"])
-@pytest.mark.parametrize("version", range(1, _format.VERSION))
+@pytest.mark.parametrize("version", range(1, _format.VERSION + 1))
 def test_models_saved_in_every_format_open_whole(version, suffix):
     folder = FOLDER / f"format_{version}"
     expected = json.loads((folder / "expected.json").read_text())
