@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from river import preprocessing
+from river import compose, preprocessing
 from scipy import optimize, stats
 
 import river_gamlss as rg
@@ -96,6 +96,9 @@ def test_every_way_in_learns_the_same():
         assert learned(model) == learned(loop)
 
 
+@pytest.mark.skipif(
+    not hasattr(compose.pipeline, "_route"), reason="this River's pipelines drop extra arguments"
+)
 def test_a_pipeline_passes_the_side_on():
     pipeline, plain = preprocessing.StandardScaler() | rg.GAMLSSRegressor(), rg.GAMLSSRegressor()
     for i, y in enumerate([1.0, 3.0, 2.0, 2.5] * 5):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import reference_irls
 import statsmodels.api as sm
+from river import datasets
 from scipy import optimize
 from simulation import crps, forecast_quantiles, learn_rows, linear_stream
 
@@ -159,6 +160,7 @@ def test_a_rare_category_with_a_huge_effect_is_learned_at_once():
     assert crps(quantiles[later], y[later]) < 5
 
 
+@pytest.mark.skipif(not hasattr(datasets, "SP500Stocks"), reason="this River lacks a stream")
 def test_defaults_beat_refitted_least_squares_on_real_streams():
     import streams
 

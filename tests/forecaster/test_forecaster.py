@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from river import checks, datasets, evaluate
+from river import checks, datasets, evaluate, time_series
 from scipy import signal, stats
 
 import river_gamlss as rg
@@ -298,7 +298,8 @@ def test_a_forecast_is_not_changed_by_learning_and_pickles():
 
 def test_in_river():
     checks.check_estimator(rg.Forecaster(4, 4))
-    scores = evaluate.evaluate(
+    by_step = getattr(evaluate, "evaluate", None) or time_series.evaluate
+    scores = by_step(
         datasets.AirlinePassengers(), rg.Forecaster(6, 12), rg.metrics.CRPS(), horizon=6
     )
     assert len(scores.get()) == 6 and 5 < min(scores.get()) < max(scores.get()) < 40

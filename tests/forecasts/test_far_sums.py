@@ -37,7 +37,7 @@ def test_an_elliptical_sum_has_the_tails_of_its_family(count, df):
 def test_a_sum_of_heavy_tails_is_large_through_one_of_them():
     total = independent(D.StudentT()(mu=np.zeros(5), sigma=1, nu=1))
     y = np.array([1e4, 1e8, 1e20])
-    np.testing.assert_allclose(total.sf(y), stats.cauchy(scale=5).sf(y), rtol=0.2)
+    np.testing.assert_allclose(total.sf(y), np.arctan(5 / y) / np.pi, rtol=0.2)
 
 
 def test_a_sum_of_gammas_ends_at_zero():
