@@ -20,12 +20,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import percentiles
 import report
 from river import datasets, forest
 
 import river_gamlss as rg
 
-LEVELS, SKIP, MOST_ROWS = np.arange(1, 100) / 100, 200, 6000
+LEVELS, SKIP, MOST_ROWS = percentiles.LEVELS, 200, 6000
 # The learners and their settings were chosen on these. The other seven are the check.
 CHOSEN_ON = ["bikes", "abalone", "elevators", "house8l", "concrete", "kin8nm", "wine"]
 UCI = ["boston", "concrete", "energy", "kin8nm", "naval", "power", "protein", "wine", "yacht"]
@@ -86,8 +87,7 @@ def boosted_quantiles(X, y):
 
 
 def crps(quantiles, y):
-    errors = np.asarray(y)[SKIP:, None] - quantiles
-    return 2 * np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean()
+    return percentiles.crps(quantiles, np.asarray(y)[SKIP:])
 
 
 def score(model, rows):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Callable, Container, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from . import calls, short_way, state
 from .blueprint import Blueprint, new_model
 from .inference import gain
 from .levels import groups, tables
-
-if TYPE_CHECKING:
-    pass
 
 # With selection, a short memory is stretched for no more terms than this.
 MOST_SELECTED_TERMS = 10
@@ -143,10 +140,10 @@ class Core:
         problem.lower[first:], problem.upper[first:], problem.penalty_weight[first:] = settings.T
         parameter.source[first:] = [column.source for column in new]
         problem.all = np.arange(len(columns))
-        for fit in (
-            (problem.fit, problem.candidate)[: 1 + problem.selects] if problem.is_bounded else ()
-        ):
-            fit.beta[first:] = np.clip(0.0, settings[:, 0], settings[:, 1])
+        if problem.is_bounded:
+            problem.fit.beta[first:] = np.clip(0.0, settings[:, 0], settings[:, 1])
+            if problem.selects:
+                problem.candidate.beta[first:] = problem.fit.beta[first:]
         groups.extend(problem, k, self.design, first)
         # The intercept may follow the last few rows, but slopes need their rows for each term.
         terms = min(len(columns), MOST_SELECTED_TERMS) if problem.selects else len(columns)
@@ -225,13 +222,12 @@ class Core:
         self.bind()
         out = np.zeros((len(rows), calls.FORECAST_SIZE))
         rows = np.ascontiguousarray(rows)
-        predict = calls.compiled(calls.predict_many)
-        predict(self.model.address, rows.ctypes.data, len(rows), out.ctypes.data)
+        self.forecast_at(rows.ctypes.data, len(rows), out.ctypes.data)
         self.raise_callback_error()
         return out
 
     def forecast_at(self, rows: int, count: int, out: int) -> None:
-        """`forecast` between two addresses, for a bound core that is not fallible."""
+        """`forecast` between two addresses, for a bound core. Callbacks' errors stay pending."""
         calls.compiled(calls.predict_many)(self.model.address, rows, count, out)
 
     def dump(self) -> dict[str, Any]:

@@ -188,9 +188,6 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
             reason = core.family._refusal(number)
         raise ValueError(f"Cannot learn the target {y}{place}: {reason}")
 
-    def _takes(self, targets: Any) -> Any:
-        return self._core.takes(targets)
-
     def _predict_row(self, x: Mapping[Any, Any]) -> tuple[float, ...]:
         """The parameters, and in last place the point, which is NaN if the engine has none."""
         with self._lock:
@@ -210,7 +207,7 @@ class StreamingRegressor(Component, base.MiniBatchRegressor):
     def _labelled(self, X: Any, y: Any, w: Any, censored: Any = None) -> Batch:
         count = frames.length_of(X)
         targets, weights = inputs.targets_of(y, count), inputs.weights_of(w, count)
-        inputs.require_all(self._takes(targets), targets, self._target)
+        inputs.require_all(self._core.takes(targets), targets, self._target)
         sides = None if censored is None else censoring.sides_of(censored, count)
         if sides is not None:
             sides = np.select([sides == name for name in SIDES], list(SIDES.values()))

@@ -21,9 +21,7 @@ __all__ = ["c_function", "compiling", "entry_point", "kernel"]
 locks.awaited_by_forks(global_compiler_lock._lock)
 
 
-def entry_point(
-    function: Callable[..., Any], signature: Any, *, nogil: bool, announce: bool = True
-) -> Callable[..., Any]:
+def entry_point(function: Callable[..., Any], signature: Any, *, nogil: bool) -> Callable[..., Any]:
     """Compile `function`, or load it, for Python to call without numba's type dispatch."""
     with compiling():
         dispatcher = numba.njit(

@@ -9,6 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
+from .pointers import call_named
+
 
 class _ObjectType(types.Type):
     """A Python object as it is, borrowed from the caller."""
@@ -19,11 +21,6 @@ register_model(_ObjectType)(models.OpaqueModel)
 unbox(_ObjectType)(lambda kind, value, context: NativeValue(value))
 
 _OBJECT, _WORD, _INT = ir.IntType(8).as_pointer(), ir.IntType(64), ir.IntType(32)
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _field(builder: Any, value: Any, offset: int, kind: Any) -> Any:
@@ -43,7 +40,7 @@ def object_at(typing: Any, address: Any) -> Any:
 
 @intrinsic
 def release_interpreter(typing: Any) -> Any:
-    return types.voidptr(), lambda _, b, *__: _call(b, "PyEval_SaveThread", _OBJECT)
+    return types.voidptr(), lambda _, b, *__: call_named(b, "PyEval_SaveThread", _OBJECT)
 
 
 @intrinsic
@@ -63,7 +60,7 @@ def size_of_dict(typing: Any, value: Any) -> Any:
         plain = context.get_python_api(builder).get_c_object("PyDict_Type")
         size = cgutils.alloca_once_value(builder, _WORD(-1))
         with builder.if_then(builder.icmp_unsigned("==", _type_of(builder, arguments[0]), plain)):
-            builder.store(_call(builder, "PyDict_Size", _WORD, arguments[0]), size)
+            builder.store(call_named(builder, "PyDict_Size", _WORD, arguments[0]), size)
         return builder.load(size)
 
     return types.int64(OBJECT), emit
@@ -74,7 +71,7 @@ def item(typing: Any, values: Any, position: Any) -> Any:
     """Borrowed from a list."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _call(builder, "PyList_GetItem", _OBJECT, *arguments)
+        return call_named(builder, "PyList_GetItem", _OBJECT, *arguments)
 
     return types.voidptr(OBJECT, types.int64), emit
 
@@ -84,7 +81,7 @@ def look_up(typing: Any, mapping: Any, key: Any) -> Any:
     """Borrowed from a dict, or null. The key's hash and equality must run no Python code."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _call(builder, "PyDict_GetItemWithError", _OBJECT, *arguments)
+        return call_named(builder, "PyDict_GetItemWithError", _OBJECT, *arguments)
 
     return types.voidptr(OBJECT, types.voidptr), emit
 
@@ -105,7 +102,7 @@ def number_in(typing: Any, value: Any, kinds: Any) -> Any:
                         _field(builder, value, object.__basicsize__, ir.DoubleType()), number
                     )
                 with otherwise:
-                    found = _call(builder, "PySet_Contains", _INT, kinds, kind)
+                    found = call_named(builder, "PySet_Contains", _INT, kinds, kind)
                     with builder.if_then(builder.icmp_signed("==", found, _INT(1))):
                         builder.store(api.float_as_double(value), number)
                     with builder.if_then(cgutils.is_not_null(builder, api.err_occurred())):

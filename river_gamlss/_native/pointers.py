@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .records import RecordType
@@ -47,6 +48,12 @@ def ahead(typing: Any, array: Any, count: Any) -> Any:
 def on_stack(typing: Any, count: Any) -> Any:
     """Uninitialised floats that belong to this call alone, and so to one thread."""
     return _FLOATS(types.int64), lambda _, b, __, a: b.alloca(ir.DoubleType(), size=a[0])
+
+
+def call_named(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of the C function that has this name."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _caller(signature: Any) -> Any:

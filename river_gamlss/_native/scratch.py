@@ -12,15 +12,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lanes import LANES
+from .pointers import call_named
 from .records import BLOCK_ROWS, Field, RecordType
 
 _WORD = ir.IntType(64)
 _BYTES = ir.IntType(8).as_pointer()
-
-
-def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @intrinsic
@@ -28,7 +24,9 @@ def allocate(typing: Any, count: Any) -> Any:
     """The address of `count` zeroed floats, or 0 if there is no room."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(_call(builder, "calloc", _BYTES, [arguments[0], _WORD(8)]), _WORD)
+        return builder.ptrtoint(
+            call_named(builder, "calloc", _BYTES, arguments[0], _WORD(8)), _WORD
+        )
 
     return types.int64(types.int64), emit
 
@@ -36,7 +34,7 @@ def allocate(typing: Any, count: Any) -> Any:
 @intrinsic
 def free(typing: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        _call(builder, "free", ir.VoidType(), [builder.inttoptr(arguments[0], _BYTES)])
+        call_named(builder, "free", ir.VoidType(), builder.inttoptr(arguments[0], _BYTES))
         return context.get_dummy_value()
 
     return types.none(types.int64), emit
